@@ -28,7 +28,7 @@ bench: install
 	$(BIN)/python -m tests.benchmarks $(ONLY)
 
 docs: install
-	$(BIN)/python -m pipelines.reference > docs/reference.md
+	$(BIN)/python -m pipelines.command.reference > docs/reference.md
 	$(BIN)/python -m tests.public_names
 
 lock:

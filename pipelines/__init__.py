@@ -4,10 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pipelines.comparison import Comparison, compare_runs
     from pipelines.flow import run_study
+    from pipelines.publish.comparison import Comparison, compare_runs
     from pipelines.publish.run import Run, open_run
-    from pipelines.runner import Check, analyse, check_study, run_direct
+    from pipelines.running.runner import Check, analyse, check_study, run_direct
     from schemas.problems import InputError
 
 __all__ = [
@@ -25,15 +25,15 @@ __all__ = [
 
 # Loaded on first use, so that `gridrel --help` needs no numerical stack and `--direct` no Prefect.
 _HOMES = {
-    "Check": "pipelines.runner",
-    "Comparison": "pipelines.comparison",
+    "Check": "pipelines.running.runner",
+    "Comparison": "pipelines.publish.comparison",
     "InputError": "schemas.problems",
     "Run": "pipelines.publish.run",
-    "analyse": "pipelines.runner",
-    "check_study": "pipelines.runner",
-    "compare_runs": "pipelines.comparison",
+    "analyse": "pipelines.running.runner",
+    "check_study": "pipelines.running.runner",
+    "compare_runs": "pipelines.publish.comparison",
     "open_run": "pipelines.publish.run",
-    "run_direct": "pipelines.runner",
+    "run_direct": "pipelines.running.runner",
     "run_study": "pipelines.flow",
 }
 

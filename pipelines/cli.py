@@ -12,8 +12,8 @@ from typing import Annotated, Any
 
 import typer
 
-from pipelines import startup
-from pipelines.starter import example_names, write_starter
+from pipelines.command import startup
+from pipelines.command.starter import example_names, write_starter
 
 app = typer.Typer(
     help="Power system reliability, from raw outage logs to published rates and risk figures.",
@@ -42,7 +42,7 @@ _unsent = threading.Event()  # records that a Prefect server which has gone will
 @contextmanager
 def _exit_status(outcome: str = "Nothing was published.") -> Iterator[None]:
     """2 for refused input and 1 for anything else; a traceback only if GRIDREL_DEBUG is set."""
-    from pipelines.console import announce_compiling, show_refusal, show_text
+    from pipelines.command.console import announce_compiling, show_refusal, show_text
     from schemas.problems import InputError
 
     announce_compiling()
@@ -77,7 +77,7 @@ def run(
 ) -> None:
     """Run a study's analyses as a Prefect flow and publish the results."""
     with _exit_status():
-        from pipelines.console import show_progress, show_summary, show_text
+        from pipelines.command.console import show_progress, show_summary, show_text
 
         arguments = (study, out, *_options(overrides, only), fresh, dask)
         with show_progress("loading" if direct else "starting Prefect") as progress:
@@ -92,7 +92,7 @@ def run(
 
 
 def _run_direct(*arguments: Any) -> None:
-    from pipelines.runner import run_direct
+    from pipelines.running.runner import run_direct
 
     run_direct(*arguments)
 
@@ -138,9 +138,9 @@ def compare(
 ) -> None:
     """Say what changed between two runs: inputs, settings, rates and figures."""
     with _exit_status(outcome=""):
-        from pipelines.comparison import compare_runs
-        from pipelines.comparison_text import comparison_lines
-        from pipelines.console import show_text
+        from pipelines.command.comparison_text import comparison_lines
+        from pipelines.command.console import show_text
+        from pipelines.publish.comparison import compare_runs
 
         for line in comparison_lines(compare_runs(before, after), None if everything else 5):
             show_text(line)
@@ -150,8 +150,8 @@ def compare(
 def check(study: Study, overrides: Overrides = None, only: Only = None) -> None:
     """Read and validate a study; list its problems and the analyses that would run."""
     with _exit_status():
-        from pipelines.console import show_check
-        from pipelines.runner import check_study
+        from pipelines.command.console import show_check
+        from pipelines.running.runner import check_study
 
         show_check(check_study(study, *_options(overrides, only)))
 

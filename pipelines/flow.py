@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import pipelines.prefect_setup  # noqa: F401
+import pipelines.hosting.prefect_setup  # noqa: F401
 
 # isort: split
 from prefect import flow, task
@@ -12,13 +12,13 @@ from prefect.cache_policies import NO_CACHE
 from prefect.settings import get_current_settings
 from prefect.states import Completed, State
 
-from pipelines.artifacts import record_refusal, record_run
 from pipelines.cluster import cluster_at
+from pipelines.hosting.artifacts import record_refusal, record_run
 from pipelines.hosting.server import send_records
-from pipelines.progress import listener
 from pipelines.publish.run import Run
-from pipelines.runner import execute
-from pipelines.stages import Stages
+from pipelines.running.progress import listener
+from pipelines.running.runner import execute
+from pipelines.running.stages import Stages
 from schemas.problems import InputError
 
 

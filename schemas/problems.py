@@ -4,31 +4,48 @@ from collections.abc import Iterable
 
 import polars as pl
 
+from schemas.codes import CODES
+
 # Every input row carries where it came from in these two columns.
 FILE, ROW = "_file", "_row"
 
-# `kind` groups like problems for display; it is not published.
+# `kind` groups like problems for display, more finely than `code`; it is not published.
 COLUMNS = pl.Schema(
     {name: pl.Int64 if name == "row" else pl.String for name in
-     ("table", "file", "row", "column", "value", "severity", "message", "kind")}
+     ("table", "file", "row", "column", "value", "severity", "message", "kind", "code")}
 )  # fmt: skip
 
 
 def problem(
-    message: str, *, severity: str = "error", kind: str | None = None, **place: str | int | None
+    message: str,
+    *,
+    code: str = "bad-input",
+    severity: str | None = None,
+    kind: str | None = None,
+    **place: str | int | None,
 ) -> pl.DataFrame:
-    """One problem. `place` takes table, file, row, column and value; the message ends with the mend."""
-    return pl.DataFrame([{**place, "severity": severity, "message": message, "kind": kind or message}], schema=COLUMNS)
+    """One problem. `place` takes table, file, row, column and value; the message ends with the mend.
+
+    Its code says whether it is an error, a warning or a doubt.
+    """
+    if severity == "warning" and code == "bad-input":
+        code = "note"
+    row = {**place, "severity": CODES[code].severity, "message": message, "kind": kind or message, "code": code}
+    return pl.DataFrame([row], schema=COLUMNS)
 
 
-def warning(message: str, **place: str | int | None) -> pl.DataFrame:
-    return problem(message, **place).with_columns(severity=pl.lit("warning"))  # type: ignore[arg-type]
+def warning(message: str, *, code: str = "note", kind: str | None = None, **place: str | int | None) -> pl.DataFrame:
+    """A problem that does not stop the run: a plain warning or a doubt, as its code says."""
+    assert CODES[code].severity == "warning", f"{code} is an error"
+    return problem(message, code=code, severity=None, kind=kind, **place)
 
 
 def problems_at(
-    rows: pl.DataFrame, table: str, column: str | None, message: str | pl.Expr, severity: str = "error"
+    rows: pl.DataFrame, table: str, column: str | None, message: str | pl.Expr, code: str = "bad-input"
 ) -> pl.DataFrame:
     """One problem for each of these input rows."""
+    code = {"warning": "note", "error": "bad-input"}.get(code, code)
+    severity = CODES[code].severity
     if rows.is_empty():
         return COLUMNS.to_frame()
     text = pl.lit(message) if isinstance(message, str) else message
@@ -41,6 +58,7 @@ def problems_at(
         severity=pl.lit(severity),
         message=text,
         kind=text.first(),
+        code=pl.lit(code),
     ).cast(COLUMNS)
 
 

@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-import pipelines.prefect_setup  # noqa: F401 (no telemetry in tests either)
+import pipelines.hosting.prefect_setup  # noqa: F401 (no telemetry in tests either)
 
 os.environ["GRIDREL_DEBUG"] = "1"  # a fault in drawing a report fails the test, and is not just told in the page
 

@@ -11,8 +11,8 @@ import typer
 import pipelines
 import transforms
 from pipelines.cli import app
+from pipelines.command.reference import choices
 from pipelines.ingest.settings import sections
-from pipelines.reference import choices
 from pipelines.steps import ANALYSES
 from schemas.inputs import INPUTS
 from schemas.results import RESULTS

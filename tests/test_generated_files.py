@@ -2,7 +2,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from pipelines.reference import reference
+from pipelines.command.reference import reference
 from pipelines.steps import STEPS
 from schemas.inputs import INPUTS
 from schemas.results import RESULTS

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from pipelines.starter import EXAMPLES
+from pipelines.command.starter import EXAMPLES
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager
 from functools import partial
 from importlib.util import find_spec
 
-from pipelines.step_call import Outcome, StepCall
+from pipelines.running.step_call import Outcome, StepCall
 from schemas.problems import InputError, problem
 from schemas.settings import Settings
 

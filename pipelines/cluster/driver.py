@@ -15,9 +15,9 @@ from pipelines.cache.digests import code_digest
 from pipelines.cluster import Compute
 from pipelines.cluster.parcels import pack
 from pipelines.cluster.worker import run_step
-from pipelines.progress import listener
-from pipelines.step_call import Outcome, StepCall
-from pipelines.threads import thread_count
+from pipelines.running.progress import listener
+from pipelines.running.step_call import Outcome, StepCall
+from pipelines.running.threads import thread_count
 from schemas.settings import Settings
 
 _CONFIG = {

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-import pipelines.prefect_setup  # noqa: F401
+import pipelines.hosting.prefect_setup  # noqa: F401
 
 # isort: split
 from prefect.events.worker import EventsWorker

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-import pipelines.prefect_setup  # noqa: F401
+import pipelines.hosting.prefect_setup  # noqa: F401
 
 # isort: split
 import httpx
@@ -18,7 +18,7 @@ from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
 
 from pipelines.cluster import cluster_at
-from pipelines.console import show_text
+from pipelines.command.console import show_text
 from pipelines.flow import run_study
 from pipelines.hosting.server import OwnServer, prefect_server, send_records
 from pipelines.ingest.snapshot import Snapshot

@@ -21,8 +21,8 @@ from pipelines.publish.history import earlier_rows, own_row
 from pipelines.publish.parquet import write_table
 from pipelines.publish.run import FORMAT_VERSION, MANIFEST, REPORT, Run
 from pipelines.report import render
-from pipelines.stages import Stages
-from pipelines.step_call import Tables, is_result
+from pipelines.running.stages import Stages
+from pipelines.running.step_call import Tables, is_result
 from pipelines.steps import Step
 from schemas.results import RESULTS
 from schemas.validation import conform

@@ -11,13 +11,13 @@ from typing import TypeVar
 import polars as pl
 
 from pipelines.ingest.study import Study
+from pipelines.report.about import about, period
 from pipelines.report.markup import Content, Html, tag
 from pipelines.report.parts import Headline, Panel, Part, Results
-from pipelines.report.sections import HEADLINE_ORDER, SECTIONS
-from pipelines.report.sections.about import about, period
-from pipelines.report.sections.decisions import no_intervals
-from pipelines.report.sections.warnings import warning_count
+from pipelines.report.warnings import warning_count
 from pipelines.report.wording import name
+from pipelines.subjects import HEADLINE_ORDER, SECTIONS
+from pipelines.subjects.decisions import no_intervals
 
 T = TypeVar("T")
 _MOST_HEADLINES = 8

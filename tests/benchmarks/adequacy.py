@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from pipelines.starter import EXAMPLES
+from pipelines.command.starter import EXAMPLES
 from tests.benchmarks.measure import best, by_turns, in_process, peer_python, report, timed_run
 from tests.transforms.adequacy.systems import run
 

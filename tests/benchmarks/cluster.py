@@ -10,10 +10,10 @@ import psutil
 
 from pipelines import run_direct
 from pipelines.cluster import cluster_at, worker
+from pipelines.command.starter import EXAMPLES
 from pipelines.ingest.study import read_study
-from pipelines.runner import evaluate
-from pipelines.starter import EXAMPLES
-from pipelines.step_call import StepCall
+from pipelines.running.runner import evaluate
+from pipelines.running.step_call import StepCall
 from pipelines.steps import STEPS
 from tests.benchmarks.measure import best, report
 from transforms.adequacy.assess import assess_adequacy

@@ -2,10 +2,10 @@
 
 import polars as pl
 
+from pipelines.command.starter import EXAMPLES
 from pipelines.ingest.study import read_study, study_from_frames
-from pipelines.runner import evaluate
-from pipelines.stages import Stages
-from pipelines.starter import EXAMPLES
+from pipelines.running.runner import evaluate
+from pipelines.running.stages import Stages
 from tests.benchmarks.adequacy import five_areas
 from tests.benchmarks.measure import report
 from tests.benchmarks.plant import tree

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from pipelines.command.starter import EXAMPLES
 from pipelines.ingest.study import read_study, study_from_frames
-from pipelines.runner import evaluate
-from pipelines.starter import EXAMPLES
+from pipelines.running.runner import evaluate
 from tests.benchmarks.measure import best, by_turns, in_process, peer_python, report
 from transforms.plant.assets import assets_of
 from transforms.plant.engine import Engine

@@ -4,7 +4,7 @@ import pickle
 
 import polars as pl
 
-from pipelines.starter import EXAMPLES
+from pipelines.command.starter import EXAMPLES
 from tests.benchmarks.measure import in_process, report
 from tests.pipelines.report.studies import large, many_warnings, results_of
 
@@ -17,7 +17,7 @@ def main(scratch):
             tables["problems"] = pl.concat([many_warnings(1_000_000), tables["problems"]])
         (scratch / "results").write_bytes(pickle.dumps((tables, study)))
         # A run has loaded the runner by then; the report's own modules load inside `render`.
-        setup = f"import pickle, pipelines.runner\nfrom pipelines.report import render\nrun = pickle.load(open('{scratch}/results', 'rb'))"
+        setup = f"import pickle, pipelines.running.runner\nfrom pipelines.report import render\nrun = pickle.load(open('{scratch}/results', 'rb'))"
         work = f"open('{scratch}/page', 'wb').write(render(*run, 'run').encode())"
         seconds = min(in_process(setup, work, repeats=1)[0] for _ in range(3))
         report(f"{what}: seconds to draw", seconds, "imports included", at_most=None if folder == huge else 3)

@@ -5,7 +5,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from pipelines.starter import EXAMPLES
+from pipelines.command.starter import EXAMPLES
 from tests.benchmarks.measure import best, by_turns, report
 
 GRIDREL = Path(sys.executable).with_name("gridrel")

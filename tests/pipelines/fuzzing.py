@@ -15,7 +15,7 @@ from pathlib import Path
 
 from pipelines import InputError
 from pipelines.ingest.study import read_study
-from pipelines.runner import evaluate
+from pipelines.running.runner import evaluate
 from schemas.results import RESULTS
 from schemas.validation import conform
 

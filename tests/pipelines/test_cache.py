@@ -10,8 +10,8 @@ import pytest
 from pipelines import InputError, run_direct
 from pipelines.cache.digests import table_digest
 from pipelines.cache.watching import Watched, reads, values_digest
+from pipelines.command.starter import EXAMPLES
 from pipelines.ingest.settings import build_settings
-from pipelines.starter import EXAMPLES
 from pipelines.steps import Step
 from schemas.problems import problems_at
 from schemas.results import RESULTS
@@ -58,7 +58,7 @@ def test_only_the_steps_that_read_a_change_are_computed(study, tmp_path):
 
 def test_other_code_computes_again(study, tmp_path, monkeypatch):
     first = run_direct(study(**TABLES), tmp_path / "out")
-    monkeypatch.setattr("pipelines.runner.code_digest", lambda: "another")
+    monkeypatch.setattr("pipelines.running.runner.code_digest", lambda: "another")
     assert computed(run_direct(study(), tmp_path / "out")) == computed(first)
 
 
@@ -117,7 +117,7 @@ def own_steps(monkeypatch):
         Step("replace", "rates", f"{__name__}:replace_rates", ("rates",), makes=("rates",)),
         Step("add", "rates", f"{__name__}:add_one", ("rates",), makes=("rates",)),
     ]
-    monkeypatch.setattr("pipelines.planning.STEPS", steps)
+    monkeypatch.setattr("pipelines.running.planning.STEPS", steps)
     monkeypatch.setattr("pipelines.publish.writer.render", lambda *_: None)
 
 

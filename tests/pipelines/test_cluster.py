@@ -21,9 +21,9 @@ from pipelines import InputError, run_direct
 from pipelines.cluster import cluster_at
 from pipelines.cluster.parcels import Parcel
 from pipelines.cluster.worker import _Shared, bundle_size
-from pipelines.progress import Listener, listening
-from pipelines.starter import EXAMPLES
-from pipelines.step_call import StepCall
+from pipelines.command.starter import EXAMPLES
+from pipelines.running.progress import Listener, listening
+from pipelines.running.step_call import StepCall
 from pipelines.steps import Step
 from schemas.problems import problem
 from schemas.settings import Settings

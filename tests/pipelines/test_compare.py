@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from pipelines import compare_runs, run_direct
-from pipelines.comparison_text import comparison_lines
+from pipelines.command.comparison_text import comparison_lines
 from tests.pipelines.processes import gridrel
 
 EQUIPMENT = "equipment_id,failures_per_year,mttr_h\nA,20,100\nB,30,200\n"

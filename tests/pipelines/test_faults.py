@@ -144,7 +144,7 @@ def while_reading(monkeypatch):
         return read_sheets(data, table=table, **options)
 
     monkeypatch.setattr(reading, "read_sheets", interrupted)
-    monkeypatch.setattr("pipelines.runner.READ_AGAIN_AFTER_S", (0, 0))
+    monkeypatch.setattr("pipelines.running.runner.READ_AGAIN_AFTER_S", (0, 0))
     return actions
 
 

@@ -17,8 +17,8 @@ import pytest
 from filelock import FileLock
 
 from pipelines import open_run, run_direct
-from pipelines.planning import plan
-from pipelines.starter import EXAMPLES
+from pipelines.command.starter import EXAMPLES
+from pipelines.running.planning import plan
 from schemas.settings import Settings
 from tests.pipelines.processes import (
     BIN,

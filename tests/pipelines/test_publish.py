@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from pipelines import InputError, analyse, open_run, run_direct
-from pipelines.starter import EXAMPLES
+from pipelines.command.starter import EXAMPLES
 from schemas.results import RESULTS
 from schemas.subjects.runs import HEADLINES
 

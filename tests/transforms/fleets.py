@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from pipelines.ingest.study import study_from_frames
-from pipelines.runner import evaluate
+from pipelines.running.runner import evaluate
 
 START = np.datetime64("2015-01-01", "s")
 

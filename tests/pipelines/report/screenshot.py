@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 from pipelines import run_direct
-from pipelines.starter import EXAMPLES
+from pipelines.command.starter import EXAMPLES
 from tests.pipelines.report.browser import chromium, opened
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from pipelines.ingest.study import read_study
-from pipelines.runner import evaluate
+from pipelines.running.runner import evaluate
 from schemas.problems import problems_at
 
 START = datetime(2023, 1, 1)

@@ -5,9 +5,9 @@ import polars as pl
 import pytest
 
 from pipelines import run_direct
+from pipelines.command.starter import EXAMPLES
 from pipelines.report import render
-from pipelines.report.sections import SECTIONS
-from pipelines.starter import EXAMPLES
+from pipelines.subjects import SECTIONS
 from tests.pipelines.report.browser import CHROMIUM, chromium, opened
 from tests.pipelines.report.studies import every_analysis, large, many_warnings, results_of
 

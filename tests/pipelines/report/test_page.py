@@ -11,7 +11,7 @@ import pytest
 from pipelines import run_direct
 from pipelines.report import render
 from pipelines.report.drawing.plot import Plot
-from pipelines.report.sections.sags import ITIC
+from pipelines.subjects.sags import ITIC
 from schemas.results import RESULTS
 from tests.pipelines.report.studies import every_analysis, results_of
 from transforms.service.curves import IS_BELOW
@@ -146,7 +146,7 @@ def test_the_drawn_itic_curve_is_the_one_that_classes_the_events():
 
 
 def test_it_loads_nothing_heavy_that_a_run_has_not():
-    code = "import sys, pipelines.runner; before = set(sys.modules); import pipelines.report.page; print(*set(sys.modules) - before)"
+    code = "import sys, pipelines.running.runner; before = set(sys.modules); import pipelines.report.page; print(*set(sys.modules) - before)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "pipelines.report.page" in loaded
     assert {name.partition(".")[0] for name in loaded} <= {"pipelines", "numpy", *sys.stdlib_module_names}

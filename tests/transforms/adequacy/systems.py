@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from pipelines.ingest.study import study_from_frames
-from pipelines.runner import evaluate
+from pipelines.running.runner import evaluate
 
 
 def run(tables, study=None, **adequacy):

@@ -7,9 +7,9 @@ from polars.testing import assert_frame_equal
 from scipy.stats import binom
 
 from pipelines import InputError
+from pipelines.command.starter import EXAMPLES
 from pipelines.ingest.study import read_study
-from pipelines.runner import evaluate
-from pipelines.starter import EXAMPLES
+from pipelines.running.runner import evaluate
 from tests.transforms.adequacy.systems import BruteForce, by, published, random_system, run
 from tests.transforms.adequacy.test_exact_methods import identical_units
 

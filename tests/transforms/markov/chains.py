@@ -8,7 +8,7 @@ import polars as pl
 from scipy import sparse
 
 from pipelines.ingest.study import study_from_frames
-from pipelines.runner import evaluate
+from pipelines.running.runner import evaluate
 
 
 def line(size, up, down):

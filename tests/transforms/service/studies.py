@@ -5,7 +5,7 @@ import math
 import polars as pl
 
 from pipelines.ingest.study import study_from_frames
-from pipelines.runner import evaluate
+from pipelines.running.runner import evaluate
 
 YEAR = {"start": "2023-01-01", "end": "2024-01-01"}
 PLACES = "location_id,feeder,customers,kva,load_mw,sector\nA,F1,100,500,0.3,home\nB,F1,300,1000,0.6,home\nC,F2,600,2500,2,mill"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pipelines.ingest.study import read_study
-from pipelines.runner import evaluate
+from pipelines.running.runner import evaluate
 
 
 def results_of(folder, **overrides):

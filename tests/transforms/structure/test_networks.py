@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipelines.starter import EXAMPLES
+from pipelines.command.starter import EXAMPLES
 from tests.transforms.fleets import results
 from tests.transforms.structure.systems import TruthTable, chances_of, equipment_for, results_of
 

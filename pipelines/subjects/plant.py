@@ -11,8 +11,8 @@ from pipelines.report.drawing.scales import Axis
 from pipelines.report.lists import Column, listing
 from pipelines.report.markup import Html, tag
 from pipelines.report.parts import Headline, Panel, Part, Results, Row, Section, largest, left_out, noted
-from pipelines.report.sections.structure import KEY, TARGET, of_target, title_of
 from pipelines.report.wording import counted, name, names, number, percent, sampled, words
+from pipelines.subjects.structure import KEY, TARGET, of_target, title_of
 
 col = pl.col
 _STATES = ("available", "fail_safe", "degraded", "very_degraded", "unavailable")

@@ -1,6 +1,7 @@
 """A module for each section of the page."""
 
-from pipelines.report.sections import (
+from pipelines.report import warnings
+from pipelines.subjects import (
     adequacy,
     decisions,
     life,
@@ -11,7 +12,6 @@ from pipelines.report.sections import (
     sags,
     service,
     structure,
-    warnings,
 )
 
 SECTIONS = (

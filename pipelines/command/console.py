@@ -13,14 +13,14 @@ import polars as pl
 
 from pipelines.headlines import headlines
 from pipelines.headlines.wording import counted
-from pipelines.progress import Listener, listening
 from pipelines.publish.run import Run
+from pipelines.running.progress import Listener, listening
 from schemas.problems import describe, errors
 
 if TYPE_CHECKING:
     from rich.status import Status
 
-    from pipelines.runner import Check
+    from pipelines.running.runner import Check
 
 _SECONDS_BETWEEN_LINES = 5
 

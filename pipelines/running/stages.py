@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from pipelines.progress import listener
+from pipelines.running.progress import listener
 
 
 class Stages:

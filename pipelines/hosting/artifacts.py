@@ -12,7 +12,7 @@ from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
 from pipelines.headlines import headlines
 from pipelines.publish.run import Run
-from pipelines.stages import Stages
+from pipelines.running.stages import Stages
 from schemas.results import RESULTS
 
 _MOST_PROBLEMS = 200

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-_HERE = Path(__file__).resolve().parent
+_HERE = Path(__file__).resolve().parents[1]
 # The wheel carries the examples inside the package; a checkout has them in data/.
 EXAMPLES = _HERE / "examples" if (_HERE / "examples").is_dir() else _HERE.parent / "data" / "examples"
 _STARTER = "starter"

@@ -17,13 +17,13 @@ from pipelines.cache.store import Cache
 from pipelines.cluster import Cluster, Compute, cluster_at
 from pipelines.ingest.origin import as_written
 from pipelines.ingest.study import Study, read_study, study_from_frames
-from pipelines.planning import idle_tables, lacking, plan
-from pipelines.progress import listener
 from pipelines.publish.folder import OWN
 from pipelines.publish.run import Run
 from pipelines.publish.writer import publish
-from pipelines.stages import Stages
-from pipelines.step_call import StepCall, Tables, is_result, on_threads
+from pipelines.running.planning import idle_tables, lacking, plan
+from pipelines.running.progress import listener
+from pipelines.running.stages import Stages
+from pipelines.running.step_call import StepCall, Tables, is_result, on_threads
 from pipelines.steps import Step
 from schemas.inputs import INPUTS
 from schemas.names import listing

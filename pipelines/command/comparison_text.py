@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from pipelines.comparison import Comparison
+from pipelines.publish.comparison import Comparison
 from schemas.results import RESULTS
 
 col = pl.col

@@ -10,9 +10,9 @@ from typing import Any
 import polars as pl
 
 from pipelines.cache.watching import Reads, Watched, reads
-from pipelines.progress import listener
+from pipelines.running.progress import listener
+from pipelines.running.threads import thread_count, thread_map
 from pipelines.steps import Step
-from pipelines.threads import thread_count, thread_map
 from schemas.results import RESULTS
 from schemas.settings import Settings
 from schemas.validation import conform

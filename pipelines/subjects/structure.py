@@ -6,6 +6,7 @@ import polars as pl
 
 from pipelines.report.drawing.bars import Bars
 from pipelines.report.drawing.colours import GREEN, GREY, PURPLE, VERMILION
+from pipelines.report.drawing.diagrams import system_diagram
 from pipelines.report.drawing.plot import Plot
 from pipelines.report.drawing.scales import Axis
 from pipelines.report.lists import Column, listing
@@ -22,9 +23,8 @@ from pipelines.report.parts import (
     noted,
     stacked,
 )
-from pipelines.report.sections.decisions import interval
-from pipelines.report.sections.diagrams import system_diagram
 from pipelines.report.wording import between, counted, name, names, number, percent, rough_percent, sampled, words
+from pipelines.subjects.decisions import interval
 from schemas.fields import HOURS_PER_YEAR
 
 col = pl.col

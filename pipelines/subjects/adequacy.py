@@ -10,8 +10,8 @@ from pipelines.report.drawing.plot import Plot
 from pipelines.report.drawing.scales import Axis
 from pipelines.report.lists import Column, listing
 from pipelines.report.parts import Headline, Panel, Part, Results, Section, largest
-from pipelines.report.sections.decisions import interval
 from pipelines.report.wording import between, name, number, rough_percent, sampled, words
+from pipelines.subjects.decisions import interval
 
 col = pl.col
 

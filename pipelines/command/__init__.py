@@ -1,0 +1,1 @@
+"""What the `gridrel` command prints and writes."""

@@ -1,0 +1,1 @@
+"""A run from start to finish: which steps it has, and calling each in turn."""
