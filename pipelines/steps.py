@@ -7,7 +7,8 @@ from dataclasses import dataclass
 class Step:
     """A step's function takes `settings`, its tables by name and, if it asks, `workers`; it returns tables by name.
 
-    Its warnings are the table `problems`; it refuses by raising `InputError`.
+    Its warnings are the table `problems`; it refuses by raising `InputError`. A function that asks for `models` gets
+    those of every step that offers any.
     """
 
     name: str
@@ -19,6 +20,7 @@ class Step:
     makes: tuple[str, ...] = ()
     when: str | None = None  # a section, or "section.key", of the settings that switches it on
     check: str | None = None  # what `gridrel check` calls in place of a function that may take long
+    models: str | None = None  # gives the step's `Model`s, from the settings and the tables that it read and made
 
     @property
     def reads(self) -> tuple[str, ...]:
@@ -27,10 +29,10 @@ class Step:
 
 _SYSTEMS = ("branches", "terminals", "blocks", "dependency_matrix", "cuts", "fault_trees")
 _FIGURES = ("equipment", "rates", "distributions", "common_causes")
-_MODELS = ("units", "loads", "ties", "profiles", *_SYSTEMS, *_FIGURES)
+
 
 # In order: a step comes after those whose tables it reads.
-STEPS = (
+_SUBJECT_STEPS = (
     Step(
         "sags", "sags", "transforms.service.sags:assess_sags",
         needs=("sags",), makes=("sag_events", "sag_indices", "sag_indices_by_origin", "sag_counts"),
@@ -70,6 +72,7 @@ STEPS = (
             "adequacy_group_sensitivity", "adequacy_capacity_sensitivity", "adequacy_percentiles",
         ),
         check="transforms.adequacy.assess:check_adequacy",
+        models="transforms.adequacy.what_if.model:adequacy_models",
     ),
     Step(
         "structure", "structure", "transforms.structure.assess:assess_structure",
@@ -79,6 +82,7 @@ STEPS = (
             "reinforcement", "reinforcement_summary", "reinforcement_steps", "_events",
         ),
         check="transforms.structure.assess:check_structure",
+        models="transforms.structure.what_if.model:target_models",
     ),
     Step(
         "plant_states", "plant", "transforms.plant.states:assess_states",
@@ -116,14 +120,23 @@ STEPS = (
             "location_indices", "service_gaps", "interruption_costs",
         ),
     ),
+)  # fmt: skip
+
+# The steps that decide read all that the models are made of, so that no new input can pass them by.
+MODEL_STEPS = tuple(step for step in _SUBJECT_STEPS if step.models)
+_MODELLED = tuple(step.makes[0] for step in MODEL_STEPS)
+_OF_MODELS = tuple(dict.fromkeys(table for step in MODEL_STEPS for table in step.reads + step.makes))
+
+STEPS = (
+    *_SUBJECT_STEPS,
     Step(
         "priorities", "priorities", "transforms.decisions.priorities:rank_priorities", when="priorities.is_enabled",
-        needs=(), needs_one_of=("adequacy", "system_reliability"), uses=(*_MODELS, "importance", "_events"),
+        needs=(), needs_one_of=_MODELLED, uses=_OF_MODELS,
         makes=("priorities", "asset_priorities"),
     ),
     Step(
         "uncertainty", "uncertainty", "transforms.decisions.uncertainty:assess_uncertainty", when="uncertainty",
-        needs=(), needs_one_of=("adequacy", "system_reliability"), uses=(*_MODELS, "outage_statistics", "priorities"),
+        needs=(), needs_one_of=_MODELLED, uses=(*_OF_MODELS, "outage_statistics", "priorities"),
         makes=("uncertainty", "priority_uncertainty"),
     ),
 )  # fmt: skip

@@ -25,7 +25,7 @@ def code_digest() -> str:
     sources = {
         path.relative_to(_ROOT).as_posix(): hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).digest()
         for package in ("pipelines", "schemas", "transforms")
-        for pattern in ("*.py", "subjects/*.toml")
+        for pattern in ("*.py", "subjects/*.toml", "codes/*.toml")
         for path in (_ROOT / package).rglob(pattern)
         if path.is_file()
     }

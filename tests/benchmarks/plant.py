@@ -10,11 +10,11 @@ from pipelines.command.starter import EXAMPLES
 from pipelines.ingest.study import read_study, study_from_frames
 from pipelines.running.runner import evaluate
 from tests.benchmarks.measure import best, by_turns, in_process, peer_python, report
+from transforms.logic.models.build import build_systems
 from transforms.plant.assets import assets_of
 from transforms.plant.engine import Engine
 from transforms.plant.simulation import assess_simulation
 from transforms.plant.states import assess_states
-from transforms.structure.models.build import build_systems
 from transforms.workers import Workers
 
 PAIRS = [("P0", "P1"), ("P2", "P3")]

@@ -12,10 +12,10 @@ from pipelines.ingest.open_psa import read_open_psa
 from tests.benchmarks.measure import best, by_turns, in_process, report, timed_run
 from tests.transforms.fleets import results
 from tests.transforms.structure.test_networks import grid
-from transforms.structure.diagram.build import build_diagram
-from transforms.structure.diagram.logic import Logic
+from transforms.logic.diagram.build import build_diagram
+from transforms.logic.diagram.logic import Logic
+from transforms.logic.models.open_psa import FaultTree
 from transforms.structure.importance import measures
-from transforms.structure.models.open_psa import FaultTree
 
 os.environ["POLARS_MAX_THREADS"] = "1"  # for the processes started here
 

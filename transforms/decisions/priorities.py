@@ -1,83 +1,63 @@
 """The priorities step: what each action on each asset would avoid, ranked. It never refuses."""
 
-from collections import Counter
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Sequence
 
+import numpy as np
 import polars as pl
 
-from schemas.fields import HOURS_PER_YEAR
-from schemas.names import listing
-from schemas.problems import gather, warning
-from schemas.results import RESULTS
+from schemas.problems import gather
 from schemas.settings import Settings
-from transforms.decisions.actions import ACTIONS, action_rows, avoided_failures, reductions
-from transforms.decisions.structure_model import StructureModel, structure_jobs
-from transforms.structure.models.model import Target
-from transforms.structure.models.system import System
+from transforms.changes.actions import ACTIONS
+from transforms.changes.model import Gains, Model
 from transforms.workers import Workers
 
 col = pl.col
 _MEASURES = ("avoided_cost", "avoided_mwh", "avoided_down_h")  # what ranks, in order of preference
-_MODEL = pl.format("{}/{}", "system", "target")
 _NO_EQUIPMENT = dict.fromkeys(("equipment_id", "type"), pl.String) | dict.fromkeys(("cost", "repair_cost"), pl.Float64)
+_COLUMNS = {
+    "down_h": "avoided_down_h", "down_h_se": "avoided_down_h_se", "energy_mwh": "avoided_mwh",
+    "energy_mwh_se": "avoided_mwh_se", "failures": "avoided_failures",
+}  # fmt: skip
 
 
-def _from_importance(importance: pl.DataFrame, events: pl.DataFrame) -> pl.DataFrame:
-    """A target's unavailability is linear in each asset's, with the Birnbaum importance as its slope."""
-    rows = importance.drop_nulls("birnbaum").join(events, on=["system", "equipment_id"])
-    q, rate, mttr_h, birnbaum = rows.select("unavailability", "failures_per_year", "mttr_h", "birnbaum").to_numpy().T
-    hours = HOURS_PER_YEAR * birnbaum * reductions(q, rate + mttr_h >= 0)
-    assets = rows.select("equipment_id", model=_MODEL)
-    return action_rows(assets, avoided_down_h=hours, avoided_failures=avoided_failures(q, rate))
+def price_of_an_hour(model: Model, settings: Settings) -> float | None:
+    """Of an hour down, for a loss that has no priced energy."""
+    price = settings.priorities.cost_per_down_h
+    return model.cost_per_down_h if price is None else price
 
 
-def _within_spares(settings: Settings, job: tuple[System, Target]) -> tuple[pl.DataFrame, list[str]]:
-    model = StructureModel(settings, *job)
-    rows = model.part_priorities()
-    counts = Counter(rows["equipment_id"])
-    return rows, [name for part in model.parts for name in part.assets if counts[name] < len(ACTIONS)]
+def _rows(models: Sequence[Model], all_gains: Sequence[Gains], settings: Settings) -> pl.DataFrame:
+    """A row for each model, asset and action that has its data."""
+    sizes = [len(gains.assets) * len(ACTIONS) for gains in all_gains]
 
+    def column(name: str) -> np.ndarray:
+        arrays = (getattr(gains, name) for gains in all_gains)
+        parts = (
+            np.full(size, np.nan) if array is None else array.T.ravel()
+            for array, size in zip(arrays, sizes, strict=True)
+        )
+        return np.concatenate([[], *parts]) + 0.0  # no negative zero
 
-def _structure(
-    settings: Settings, workers: Workers, tables: dict[str, pl.DataFrame], problems: list[pl.DataFrame]
-) -> Iterator[pl.DataFrame]:
-    yield _from_importance(tables["importance"], tables["_events"])
-    dependent = tables["system_reliability"].filter(col("method").is_in(["markov", "simulation"]))
-    jobs = structure_jobs(settings, tables, dependent)
-    for (system, target), (rows, short) in zip(jobs, workers.map(partial(_within_spares, settings), jobs), strict=True):
-        yield rows
-        if short:
-            message = f"priorities leaves out actions on {listing(short, 5)}: their block cannot be solved again."
-            problems.append(system.model.note(target, message))
-
-
-def _adequacy(
-    settings: Settings, workers: Workers, tables: dict[str, pl.DataFrame], problems: list[pl.DataFrame]
-) -> pl.DataFrame:
-    from transforms.decisions.adequacy_model import AdequacyModel  # it loads the kernels of adequacy
-
-    rows = AdequacyModel.of(settings, tables).priorities(workers)
-    if "avoided_mwh_se" in rows.columns and tables["adequacy"]["method"][0] in ("exact", "enumeration"):
-        message = "With a copy of each asset the system is too large to be exact, so its priorities are sampled."
-        problems.append(warning(message, table="priorities", value="adequacy"))
-    return rows
+    by_model = pl.DataFrame(
+        [(model.name, price_of_an_hour(model, settings)) for model in models],
+        {"model": pl.String, "cost_per_down_h": pl.Float64},
+        orient="row",
+    )
+    assets = pl.DataFrame(
+        {"equipment_id": [name for gains in all_gains for name in gains.assets]}, {"equipment_id": pl.String}
+    )
+    keys = assets.join(pl.DataFrame({"action": ACTIONS}), how="cross", maintain_order="left_right")
+    figures = pl.DataFrame({published: column(name) for name, published in _COLUMNS.items()}).fill_nan(None)
+    owners = by_model[np.repeat(np.arange(len(models)), sizes)] if models else by_model
+    return owners.hstack(keys).hstack(figures).drop_nulls("avoided_down_h")
 
 
 def _priced(rows: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    options = settings.priorities
-    prices = (
-        options.cost_per_down_h,
-        settings.reinforcement.cost_per_down_h,
-        settings.simulation.lost_profit_per_h if settings.simulation else None,
-    )
-    per_h = (
-        pl.when(col("model") == "adequacy").then(prices[0]).otherwise(next((p for p in prices if p is not None), None))
-    )
+    """Energy is priced where it is known and has a price; else the hours down are."""
     return rows.with_columns(
         avoided_cost=pl.coalesce(
-            col("avoided_mwh") * pl.lit(options.cost_per_mwh, pl.Float64),
-            col("avoided_down_h") * per_h.cast(pl.Float64),
+            col("avoided_mwh") * pl.lit(settings.priorities.cost_per_mwh, pl.Float64),
+            col("avoided_down_h") * col("cost_per_down_h"),
         ),
         avoided_repair_cost=col("avoided_failures") * col("repair_cost"),
     )
@@ -107,24 +87,27 @@ def _one_list(rows: pl.DataFrame, equipment: pl.DataFrame, causes: pl.DataFrame 
     return _ranked(totals.collect(engine="in-memory"))  # it sums in row order, whatever the threads
 
 
-def rank_priorities(settings: Settings, workers: Workers, **tables: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    problems: list[pl.DataFrame] = []
-    parts = [RESULTS["priorities"].typed(None).with_columns(avoided_failures=pl.lit(None, pl.Float64))]
-    loads = pl.DataFrame(schema={"model": pl.String, "load_mw": pl.Float64})
-    if "adequacy" in tables:
-        parts.append(_adequacy(settings, workers, tables, problems))
-    if "system_reliability" in tables:
-        parts += _structure(settings, workers, tables, problems)
-        loads = tables["system_reliability"].select("load_mw", model=_MODEL)
-    equipment = tables.get("equipment", pl.DataFrame(schema=_NO_EQUIPMENT))
-    rows = (
-        pl.concat(parts, how="diagonal")
-        .join(loads, on="model", how="left")
-        .join(equipment.select("equipment_id", "repair_cost"), on="equipment_id", how="left")
-        .with_columns(
-            col(f"avoided_mwh{end}").fill_null(col(f"avoided_down_h{end}") * col("load_mw")) for end in ("", "_se")
-        )
-    )
+def rank_priorities(
+    settings: Settings,
+    workers: Workers,
+    models: Sequence[Sequence[Model]],
+    equipment: pl.DataFrame | None = None,
+    common_causes: pl.DataFrame | None = None,
+) -> dict[str, pl.DataFrame]:
+    """What halving each asset's failures, halving its repair time or duplicating it would avoid in each model.
+
+    A gain is the model's loss in a year less that with the one change, in hours down, MWh and money. `models` has a
+    list for each subject.
+    """
+    every_model = [model for of_subject in models for model in of_subject]
+    all_gains = [model.gains(workers) for model in every_model]
+    if equipment is None:
+        equipment = pl.DataFrame(schema=_NO_EQUIPMENT)
+    rows = _rows(every_model, all_gains, settings)
+    rows = rows.join(equipment.select("equipment_id", "repair_cost"), on="equipment_id", how="left")
     rows = _ranked(_priced(rows, settings), "model")
-    one_list = _one_list(rows, equipment, tables.get("common_causes"))
-    return {"priorities": rows, "asset_priorities": one_list, "problems": gather(problems)}
+    return {
+        "priorities": rows,
+        "asset_priorities": _one_list(rows, equipment, common_causes),
+        "problems": gather(problem for gains in all_gains for problem in gains.problems),
+    }

@@ -1,5 +1,6 @@
-"""The uncertainty step: the spread of the estimated rates, carried through adequacy and structure."""
+"""The uncertainty step: the spread of the estimated rates, carried through every model."""
 
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import polars as pl
@@ -7,9 +8,8 @@ import polars as pl
 from schemas.problems import gather
 from schemas.results import RESULTS
 from schemas.settings import Settings
-from transforms.decisions.spread import Spread
-from transforms.decisions.structure_model import structure_jobs
-from transforms.decisions.structure_spread import structure_spread
+from transforms.changes.model import Model
+from transforms.changes.spread import Spread
 from transforms.rates.posterior import Posteriors
 from transforms.workers import Workers
 
@@ -18,38 +18,54 @@ _LISTED = 10  # priorities of a model
 
 
 def _table(name: str, by_model: dict[str, list[dict]], draws: int) -> pl.DataFrame:
-    rows = [row | {"model": model, "draws": draws} for model, own in by_model.items() for row in own]
+    rows = [row | {"model": model, "draws": draws} for model, of_model in by_model.items() for row in of_model]
     return pl.DataFrame(rows, RESULTS[name].typed(None).schema)
 
 
-def assess_uncertainty(settings: Settings, workers: Workers, **tables: pl.DataFrame) -> dict[str, pl.DataFrame]:
+def _spread(posteriors: Posteriors, job: tuple[Model, pl.DataFrame]) -> Spread:
+    model, top = job
+    return model.spread(posteriors, top, Workers())
+
+
+def _spreads(jobs: Sequence[tuple[Model, pl.DataFrame]], posteriors: Posteriors, workers: Workers) -> Iterator[Spread]:
+    """A subject's only model is lent the workers for its draws. Several models are themselves spread over them."""
+    if len(jobs) == 1:
+        model, top = jobs[0]
+        return iter([model.spread(posteriors, top, workers)])
+    return workers.map(partial(_spread, posteriors), jobs)
+
+
+def assess_uncertainty(
+    settings: Settings,
+    workers: Workers,
+    models: Sequence[Sequence[Model]],
+    equipment: pl.DataFrame | None = None,
+    rates: pl.DataFrame | None = None,
+    outage_statistics: pl.DataFrame | None = None,
+    priorities: pl.DataFrame | None = None,
+) -> dict[str, pl.DataFrame]:
+    """The 5th, 50th and 95th percentiles of each model's figures, over draws of the rates from their posteriors.
+
+    Every model meets the same draws, and assets that share a pooled estimate share its draw.
+    """
     assert settings.uncertainty
     draws = settings.uncertainty.draws
-    rates, equipment = tables.get("rates", RESULTS["rates"].typed(None)), tables.get("equipment", pl.DataFrame())
-    posteriors = Posteriors(rates, equipment, tables.get("outage_statistics"), settings.study.seed, draws)
-    ranked = tables.get("priorities", RESULTS["priorities"].typed(None))
+    rates = RESULTS["rates"].typed(rates)
+    equipment = pl.DataFrame() if equipment is None else equipment
+    posteriors = Posteriors(rates, equipment, outage_statistics, settings.study.seed, draws)
+    ranked = RESULTS["priorities"].typed(priorities)
     helps = pl.max_horizontal("avoided_down_h", "avoided_mwh") > 0
     tops = ranked.filter(col("rank") <= _LISTED, helps).partition_by("model", as_dict=True)
-    found: dict[str, Spread] = {}
-    if "adequacy" in tables:
-        from transforms.decisions.adequacy_spread import adequacy_spread  # it loads the kernels of adequacy
-
-        top = tops.get(("adequacy",), ranked.clear())
-        found["adequacy"] = adequacy_spread(settings, workers, tables, posteriors, top)
-    if "system_reliability" in tables:
-        targets = tables["system_reliability"].drop_nulls("unavailability")
-        names = [f"{system}/{target}" for system, target in targets.select("system", "target").iter_rows()]
-        jobs = [
-            (*job, row, tops.get((name,), ranked.clear()))
-            for name, job, row in zip(names, structure_jobs(settings, tables, targets), targets.to_dicts(), strict=True)
-        ]
-        for name, rows in zip(names, workers.map(partial(structure_spread, settings, posteriors), jobs), strict=True):
-            found[name] = rows
-            workers.progress(len(found) / (len(jobs) + 1), name)
+    spreads: dict[str, Spread] = {}
+    for of_subject in models:
+        jobs = [(model, tops.get((model.name,), ranked.clear())) for model in of_subject]
+        for model, spread in zip(of_subject, _spreads(jobs, posteriors, workers), strict=True):
+            spreads[model.name] = spread
+            workers.progress(len(spreads) / sum(map(len, models)), model.name)
     return {
-        "uncertainty": _table("uncertainty", {name: own.figures for name, own in found.items()}, draws),
+        "uncertainty": _table("uncertainty", {name: spread.figures for name, spread in spreads.items()}, draws),
         "priority_uncertainty": _table(
-            "priority_uncertainty", {name: own.priorities for name, own in found.items()}, draws
+            "priority_uncertainty", {name: spread.priorities for name, spread in spreads.items()}, draws
         ),
-        "problems": gather(problem for own in found.values() for problem in own.problems),
+        "problems": gather(problem for spread in spreads.values() for problem in spread.problems),
     }

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from transforms.logic.diagram.logic import Gate, Logic
 from transforms.markov.steady import steady_state
 from transforms.plant.assets import Asset
-from transforms.structure.diagram.logic import Gate, Logic
 
 
 def _failures(gate: Gate, asset: Asset, down: int) -> list[tuple[int, float]]:

@@ -9,9 +9,9 @@ import polars as pl
 from schemas.distributions import Distribution, parse_distribution
 from schemas.names import listing
 from schemas.problems import problem
-from transforms.structure.diagram.logic import NOT, Logic
-from transforms.structure.models.model import Target
-from transforms.structure.models.system import System
+from transforms.logic.diagram.logic import NOT, Logic
+from transforms.logic.models.model import Target
+from transforms.logic.models.system import System
 
 
 @dataclass(frozen=True)

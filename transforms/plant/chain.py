@@ -12,9 +12,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from transforms.logic.diagram.logic import AND, OR, Logic
 from transforms.markov.steady import steady_state
 from transforms.plant.assets import Asset, switches
-from transforms.structure.diagram.logic import AND, OR, Logic
 
 Duties = tuple[frozenset[int], ...]  # for each standby gate, the positions of its members in service
 Key = tuple[frozenset[int], Duties]  # with the items that are down

@@ -4,13 +4,13 @@ import numpy as np
 import polars as pl
 
 from schemas.subjects.structure import StructureSettings
-from transforms.structure.diagram.build import build_diagram
-from transforms.structure.diagram.circuit import Diagram
-from transforms.structure.diagram.nodes import TooLarge
-from transforms.structure.listing import list_sets
-from transforms.structure.models.model import Block, Model, Target
-from transforms.structure.models.system import System
-from transforms.structure.parts import dependent_parts
+from transforms.logic.diagram.build import build_diagram
+from transforms.logic.diagram.circuit import Diagram
+from transforms.logic.diagram.nodes import TooLarge
+from transforms.logic.listing import list_sets
+from transforms.logic.models.model import Block, Model, Target
+from transforms.logic.models.system import System
+from transforms.logic.parts import dependent_parts
 
 
 def very_degraded_at(block: Block) -> int:

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from schemas.distributions import Distribution
+from transforms.logic.diagram.frontier import Network
+from transforms.logic.diagram.logic import AND, OR, Logic
+from transforms.logic.models.model import Target
 from transforms.plant.assets import Asset
 from transforms.plant.runs_kernel import Course, simulate
 from transforms.plant.state_kernel import PLAIN, SHARING, STANDBY, Plant, new_state
 from transforms.random_kernel import FIXED, encode, stream_keys
-from transforms.structure.diagram.frontier import Network
-from transforms.structure.diagram.logic import AND, OR, Logic
-from transforms.structure.models.model import Target
 
 CURVE_STEPS = 100
 NO_END_H = 1e300

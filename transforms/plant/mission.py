@@ -10,16 +10,16 @@ from scipy import integrate, special
 from schemas.problems import refuse_errors
 from schemas.results import RESULTS
 from schemas.settings import Settings
+from transforms.logic.diagram.circuit import Diagram
+from transforms.logic.diagram.nodes import TooLarge
+from transforms.logic.models.build import build_systems
+from transforms.logic.models.model import Target
+from transforms.logic.models.system import System
+from transforms.logic.parts import dependent_parts
 from transforms.plant.assets import Asset, switches, timed_targets
 from transforms.plant.engine import NO_END_H, Engine, chunks
 from transforms.plant.runs_kernel import FIRST_LOSS_H
 from transforms.random_kernel import EXPONENTIAL, FIXED, GAMMA, LOGNORMAL, NORMAL, WEIBULL, encode
-from transforms.structure.diagram.circuit import Diagram
-from transforms.structure.diagram.nodes import TooLarge
-from transforms.structure.models.build import build_systems
-from transforms.structure.models.model import Target
-from transforms.structure.models.system import System
-from transforms.structure.parts import dependent_parts
 from transforms.workers import Workers
 
 Job = tuple[System, Target, dict[str, Asset]]

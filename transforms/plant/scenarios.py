@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from transforms.logic.diagram.circuit import Diagram
+from transforms.logic.models.system import System
 from transforms.plant.configurations import very_degraded_at
-from transforms.structure.diagram.circuit import Diagram
-from transforms.structure.models.system import System
 
 STATES = ("available", "degraded", "very_degraded", "unavailable", "fail_safe")
 _DEGRADED, _VERY_DEGRADED, _LOST, _FAIL_SAFE = range(1, 5)

@@ -14,13 +14,13 @@ from schemas.problems import refuse_errors
 from schemas.results import RESULTS
 from schemas.settings import Settings
 from schemas.subjects.plant import SimulationSettings
+from transforms.logic.models.build import build_systems
+from transforms.logic.models.model import Target
+from transforms.logic.models.system import System
 from transforms.plant.assets import Asset, timed_targets
 from transforms.plant.engine import NO_END_H, Engine, Runaway
 from transforms.plant.runs_kernel import FIRST_LOSS_H, Course
 from transforms.plant.tally import Tally, chunk, curve_figures, share_figures
-from transforms.structure.models.build import build_systems
-from transforms.structure.models.model import Target
-from transforms.structure.models.system import System
 from transforms.workers import Workers
 
 _TABLES = ("simulation", "simulation_criticality", "simulation_curve")

@@ -11,12 +11,12 @@ from schemas.problems import FILE, problem, problems_at, refuse_errors, warning
 from schemas.results import RESULTS
 from schemas.settings import Settings
 from schemas.subjects.structure import StructureSettings
+from transforms.logic.models.build import build_systems
+from transforms.logic.models.model import Model
+from transforms.logic.models.system import System
 from transforms.plant.configurations import state_nodes, target_states
 from transforms.plant.scenarios import Moments, critical_items, moments, scenario_states
 from transforms.rates.log import whole_log
-from transforms.structure.models.build import build_systems
-from transforms.structure.models.model import Model
-from transforms.structure.models.system import System
 from transforms.window import observation_window
 from transforms.workers import Workers
 

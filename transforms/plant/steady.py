@@ -9,16 +9,16 @@ import polars as pl
 from schemas.fields import HOURS_PER_YEAR
 from schemas.names import listing
 from schemas.settings import Settings
+from transforms.logic.diagram.circuit import Diagram
+from transforms.logic.diagram.logic import Logic
+from transforms.logic.models.model import Target
+from transforms.logic.models.system import System
 from transforms.markov.steady import UnsolvedError
 from transforms.plant.alike import solve_alike
 from transforms.plant.assets import Asset, assets_of, sharing_notes
 from transforms.plant.chain import Chain, build_chain
 from transforms.plant.engine import Engine, Runaway
 from transforms.plant.runs_kernel import DOWN_H, FAILURES
-from transforms.structure.diagram.circuit import Diagram
-from transforms.structure.diagram.logic import Logic
-from transforms.structure.models.model import Target
-from transforms.structure.models.system import System
 
 _BATCHES = 32
 _EVENTS_A_RUN = 50_000

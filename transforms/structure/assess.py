@@ -8,9 +8,9 @@ import polars as pl
 from schemas.problems import refuse_errors
 from schemas.results import RESULTS
 from schemas.settings import Settings
-from transforms.structure.models.build import build_systems
-from transforms.structure.models.model import Target
-from transforms.structure.models.system import System
+from transforms.logic.models.build import build_systems
+from transforms.logic.models.model import Target
+from transforms.logic.models.system import System
 from transforms.structure.target import Evaluation
 from transforms.workers import Workers
 

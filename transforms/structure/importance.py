@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from transforms.structure.diagram.circuit import Circuit, Sets
+from transforms.logic.diagram.circuit import Circuit, Sets
 
 
 def _conditional(circuit: Circuit, q: np.ndarray, down: float, birnbaum: np.ndarray, state: int) -> np.ndarray:

@@ -9,8 +9,8 @@ import polars as pl
 
 from schemas.fields import HOURS_PER_YEAR
 from schemas.subjects.structure import ReinforcementSettings
-from transforms.structure.diagram.circuit import Diagram, Sets
-from transforms.structure.diagram.circuit_kernel import set_slopes, set_sums
+from transforms.logic.diagram.circuit import Diagram, Sets
+from transforms.logic.diagram.circuit_kernel import set_slopes, set_sums
 from transforms.structure.search_kernel import BEST, CHEAPEST, LEAST_TOTAL, search
 
 _MOST_COPIES = 10_000

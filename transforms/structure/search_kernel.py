@@ -9,7 +9,7 @@ the others stay up. That makes the bound a sum over assets, and the money is sha
 import numpy as np
 
 from transforms.compiled import kernel
-from transforms.structure.diagram.circuit_kernel import probabilities, slopes
+from transforms.logic.diagram.circuit_kernel import probabilities, slopes
 
 BEST, CHEAPEST, LEAST_TOTAL = range(3)
 _SLACK = 1e-11

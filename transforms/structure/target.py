@@ -6,15 +6,15 @@ import polars as pl
 from schemas.fields import HOURS_PER_YEAR
 from schemas.problems import gather
 from schemas.settings import Settings
-from transforms.structure.diagram.bounds import bounding_diagrams
-from transforms.structure.diagram.circuit import Diagram, Sets
-from transforms.structure.diagram.frontier import Network, network_diagrams
-from transforms.structure.diagram.nodes import TooLarge
+from transforms.logic.diagram.bounds import bounding_diagrams
+from transforms.logic.diagram.circuit import Diagram, Sets
+from transforms.logic.diagram.frontier import Network, network_diagrams
+from transforms.logic.diagram.nodes import TooLarge
+from transforms.logic.listing import list_sets
+from transforms.logic.models.model import Target
+from transforms.logic.models.system import System
+from transforms.logic.parts import dependent_parts
 from transforms.structure.importance import measures
-from transforms.structure.listing import list_sets
-from transforms.structure.models.model import Target
-from transforms.structure.models.system import System
-from transforms.structure.parts import dependent_parts
 from transforms.structure.reinforcement import Reinforcement
 
 col = pl.col

@@ -6,7 +6,7 @@ from scipy import stats
 from tests.transforms.decisions.test_priorities import areas
 from tests.transforms.fleets import fleet, results
 from tests.transforms.plant.plants import alike, pair, row_of
-from transforms.decisions import adequacy_draws
+from transforms.adequacy.what_if import draws as adequacy_draws
 
 WINDOW = {"start": "2020-01-01", "end": "2021-01-01"}
 

@@ -1,0 +1,1 @@
+"""The adequacy model under changes to its assets, and under the uncertainty of their rates."""
