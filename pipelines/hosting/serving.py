@@ -21,7 +21,7 @@ from pipelines.cluster import cluster_at
 from pipelines.command.console import show_text
 from pipelines.flow import run_study
 from pipelines.hosting.server import OwnServer, prefect_server, send_records
-from pipelines.ingest.snapshot import Snapshot
+from pipelines.ingest.sources.snapshot import Snapshot
 from pipelines.ingest.study import read_settings, study_folder
 from schemas.problems import InputError, problem
 

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from pipelines.ingest.cells.conventions import DATE_ORDER, DECIMAL, Convention, Readable, decide
+from pipelines.ingest.cells.numbers import NumberText
+from pipelines.ingest.cells.times import TimeText
+from pipelines.ingest.cells.zones import Instants, to_instants
 from pipelines.ingest.columns import ColumnMatch, Source
-from pipelines.ingest.conventions import DATE_ORDER, DECIMAL, Convention, Readable, decide
-from pipelines.ingest.numbers import NumberText
 from pipelines.ingest.rows import drop_fillers, kept_cells, value_key
 from pipelines.ingest.sheet import OVERFLOW, SHEET_ERROR, SHEET_ERROR_MEND, Sheet, recode
-from pipelines.ingest.times import TimeText
-from pipelines.ingest.zones import Instants, to_instants
 from schemas.distributions import parse_distribution
 from schemas.fields import DTYPES
 from schemas.names import fold

@@ -11,7 +11,7 @@ import polars as pl
 from pydantic import BaseModel, ValidationError
 
 from pipelines.ingest.columns import setting_problems
-from pipelines.ingest.encoding import to_utf8
+from pipelines.ingest.formats.encoding import to_utf8
 from pipelines.ingest.limits import MB, past
 from schemas.inputs import INPUTS
 from schemas.names import listing, suggest

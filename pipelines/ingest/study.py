@@ -1,5 +1,6 @@
 """A whole study: its settings and validated tables, or a refusal that lists every problem."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -10,19 +11,22 @@ from typing import Any
 import polars as pl
 
 from pipelines.ingest import references
-from pipelines.ingest.discovery import find_files, settings_file
-from pipelines.ingest.formats import frame_sheet, read_sheets
+from pipelines.ingest.formats import read_sheets
+from pipelines.ingest.formats.frames import frame_sheet
+from pipelines.ingest.importers import IMPORTERS
+from pipelines.ingest.importers.importer import ForeignFile, Imported
 from pipelines.ingest.limits import check_rows
-from pipelines.ingest.open_psa import read_open_psa
 from pipelines.ingest.origin import Origin
 from pipelines.ingest.parse import ParsedSheet
 from pipelines.ingest.settings import build_settings, parse_toml
 from pipelines.ingest.sheet import Sheet, Unreadable
-from pipelines.ingest.snapshot import InputChanged, Snapshot
+from pipelines.ingest.sources.discovery import find_files, settings_file
+from pipelines.ingest.sources.files import File
+from pipelines.ingest.sources.snapshot import InputChanged, Snapshot
 from pipelines.ingest.table import Table
 from schemas.inputs import INPUTS
 from schemas.names import suggest
-from schemas.problems import FILE, InputError, errors, gather, problem, refuse_errors
+from schemas.problems import FILE, ROW, InputError, errors, gather, problem, refuse_errors
 from schemas.settings import Settings, TableSettings
 
 
@@ -40,8 +44,9 @@ class _Reading:
 
     def __init__(self, settings: Settings, problems: Iterable[pl.DataFrame] = ()) -> None:
         self.settings, self.problems = settings, list(problems)
-        self.tables: dict[str, Table] = {}
-        self.trees: dict[str, pl.DataFrame] = {}
+        self.sheets: dict[str, list[ParsedSheet]] = defaultdict(list)  # by table
+        self.elements: dict[str, list[pl.DataFrame]] = defaultdict(list)  # of tables that have no fields to check
+        self.system_files: dict[tuple[str, str], str] = {}  # by importer and system
         self.failed: set[str] = set()
 
     @contextmanager
@@ -56,8 +61,11 @@ class _Reading:
             self.problems.append(refusal.problems)
         self.failed.add(table)
 
+    def options(self, table: str) -> TableSettings:
+        return self.settings.tables.get(table, TableSettings())
+
     def add(self, name: str, files: Mapping[str, Callable[[], list[Sheet]]]) -> None:
-        options, parsed = self.settings.tables.get(name, TableSettings()), []
+        options, parsed = self.options(name), self.sheets[name]
         rows = 0
         for file, read in files.items():
             if rows > self.settings.limits.max_rows:
@@ -69,17 +77,28 @@ class _Reading:
                     label = f"{file} [{sheet.name}]" if sheet.name else file
                     with self._guard(name, label):
                         parsed.append(ParsedSheet(INPUTS[name], options, self.settings.study.timezone, sheet, label))
-        if parsed:
-            self.tables[name] = Table(INPUTS[name], options, parsed)
 
-    def add_tree(self, file: str, read: Callable[[], pl.DataFrame]) -> None:
-        with self._guard("fault_trees", file):
-            system = (elements := read())["system"][0]
-            if (other := self.trees.setdefault(system, elements)) is not elements:
-                raise Unreadable(f"{other[FILE][0]} has the same stem, which names the system. Rename one.")
+    def add_foreign(self, importer: str, file: str, read: Callable[[], Imported]) -> None:
+        """The tables of another program's file join the study's own."""
+        with self._guard(importer, file):
+            imported = read()
+            if imported.system and (other := self.system_files.setdefault((importer, imported.system), file)) != file:
+                raise Unreadable(f"{other} has the same stem, which names the system. Rename one.")
+            self.problems += imported.problems
+            for name, rows in imported.tables.items():
+                if INPUTS[name].is_xml:
+                    self.elements[name].append(rows)
+                    continue
+                for part in rows.sort(ROW, maintain_order=True).partition_by(FILE):
+                    sheet = frame_sheet(part.drop(FILE, ROW))
+                    sheet.cells = sheet.cells.with_columns(part[ROW].cast(pl.UInt32))
+                    timezone = self.settings.study.timezone
+                    self.sheets[name].append(ParsedSheet(INPUTS[name], TableSettings(), timezone, sheet, part[FILE][0]))
 
     def finish(self, inputs: list[dict[str, Any]]) -> Study:
-        tables, skips = self.tables, self.settings.study.bad_rows == "skip"
+        stacks = {name: self.sheets.pop(name) for name in INPUTS if self.sheets[name]}
+        tables = {name: Table(INPUTS[name], self.options(name), stacks.pop(name)) for name in list(stacks)}
+        skips = self.settings.study.bad_rows == "skip"
         references.unify_labels(tables)
         if "equipment" in tables:
             tables["equipment"].check()
@@ -114,8 +133,7 @@ class _Reading:
         rows = {name: table.rows for name, table in tables.items()}
         if "equipment" not in rows and (implied := references.implied_equipment(rows)) is not None:
             rows["equipment"] = implied
-        if self.trees:
-            rows["fault_trees"] = pl.concat(self.trees.values())
+        rows |= {name: pl.concat(parts) for name, parts in self.elements.items()}
         origins = {(name, file): o.lasting() for name, table in tables.items() for file, o in table.origins.items()}
         return Study(self.settings, rows, problems, inputs, origins)
 
@@ -134,7 +152,7 @@ def read_settings(snapshot: Snapshot, overrides: Mapping[str, Any] | None = None
     written: dict[str, Any] = {}
     if path := settings_file(snapshot.folder):
         try:
-            written = snapshot.read(None, path.name, parse_toml)
+            written = snapshot.read(None, File(snapshot.folder, path.name), parse_toml)
         except Unreadable as fault:
             raise InputError(problem(str(fault), file=path.name)) from None
     return build_settings(written, overrides)
@@ -152,20 +170,27 @@ def read_study(folder: Path, overrides: Mapping[str, Any] | None = None) -> Stud
     return study
 
 
+def _import(snapshot: Snapshot, settings: Settings, importer: str, name: str) -> Imported:
+    def fetch(file: str) -> bytes:
+        return snapshot.read(importer, File(snapshot.folder, file), bytes)
+
+    options = settings.tables.get(importer, TableSettings())
+    return IMPORTERS[importer].read(ForeignFile(name, fetch(name), options, settings, fetch))
+
+
 def _read_study(snapshot: Snapshot, overrides: Mapping[str, Any] | None) -> Study:
-    settings, read = read_settings(snapshot, overrides), snapshot.read
-    snapshot.limits = limits = settings.limits
+    settings = read_settings(snapshot, overrides)
+    snapshot.limits = settings.limits
     files, problems = find_files(snapshot.folder, settings)
     reading = _Reading(settings, problems)
     for table, names in files.items():
-        options = settings.tables.get(table, TableSettings())
-        if INPUTS[table].is_xml:
+        if table in IMPORTERS:
             for name in names:
-                elements = partial(read_open_psa, file=name, encoding=options.encoding, limits=limits)
-                reading.add_tree(name, partial(read, table, name, elements))
+                reading.add_foreign(table, name, partial(_import, snapshot, settings, table, name))
         else:
-            sheets = partial(read_sheets, options=options, table=table, limits=limits)
-            reading.add(table, {name: partial(read, table, name, sheets) for name in names})
+            parse = partial(read_sheets, options=reading.options(table), table=table, limits=settings.limits)
+            sources = [File(snapshot.folder, name) for name in names]
+            reading.add(table, {source.name: partial(snapshot.read, table, source, parse) for source in sources})
     if find_files(snapshot.folder, settings)[0] != files:
         raise InputChanged("A file came or went while the study was read.")
     return reading.finish(snapshot.inputs)
@@ -177,7 +202,7 @@ def study_from_frames(frames: Mapping[str, Any], written: Mapping[str, Any]) -> 
         problem(f"No such table.{suggest(name, INPUTS)}", table=name) for name in frames if name not in INPUTS
     )
     refuse_errors(
-        problem("Fault trees are files. Use run_direct.", table=name) for name in frames if INPUTS[name].is_xml
+        problem("This table is read from files. Use run_direct.", table=name) for name in frames if name in IMPORTERS
     )
     reading = _Reading(build_settings(written))
     for name in filter(frames.__contains__, INPUTS):

@@ -2,8 +2,7 @@
 
 import polars as pl
 
-from pipelines.ingest import matrix
-from pipelines.ingest.doubts import doubts
+from pipelines.ingest import doubts, matrix
 from pipelines.ingest.origin import Origin
 from pipelines.ingest.parse import FINGERPRINT, ParsedSheet
 from pipelines.ingest.sheet import recode
@@ -30,7 +29,7 @@ class Table:
             )
             for sheet in sheets
         }
-        self.problems = [found for sheet in sheets for found in (*sheet.problems, *doubts(sheet))]
+        self.problems = [found for sheet in sheets for found in (*sheet.problems, *doubts.of_sheet(sheet))]
         parts = [matrix.spread(sheet) if schema.is_matrix else (sheet.rows, []) for sheet in sheets]
         self.rows = pl.concat([rows for rows, _ in parts])
         self.problems += [found for _, problems in parts for found in problems]

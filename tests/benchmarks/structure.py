@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pipelines.ingest.open_psa import read_open_psa
+from pipelines.ingest.importers.open_psa import read_open_psa
 from tests.benchmarks.measure import best, by_turns, in_process, report, timed_run
 from tests.transforms.fleets import results
 from tests.transforms.structure.test_networks import grid

@@ -61,7 +61,7 @@ def test_a_sheet_is_as_large_as_its_filled_cells(study):
 
 
 def test_a_gzip_file_too_large_to_hold_while_it_is_measured_is_read_whole(study, monkeypatch):
-    monkeypatch.setattr("pipelines.ingest.formats._HELD", 100)
+    monkeypatch.setattr("pipelines.ingest.formats.packing._HELD", 100)
     assert read_study(study(lifetimes=PACKED["gzip"])).tables["lifetimes"].height == 1000
 
 

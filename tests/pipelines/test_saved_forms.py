@@ -11,9 +11,9 @@ import xlwt
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipelines.ingest.numbers import NumberText
+from pipelines.ingest.cells.numbers import NumberText
+from pipelines.ingest.cells.times import TimeText
 from pipelines.ingest.study import read_study
-from pipelines.ingest.times import TimeText
 from schemas.fields import field
 
 HEADER = ["equipment_id", "start", "duration_h", "kind"]

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pipelines.ingest.numbers import NumberText
+from pipelines.ingest.cells.numbers import NumberText
+from pipelines.ingest.cells.times import TimeText
 from pipelines.ingest.sheet import Unreadable
-from pipelines.ingest.times import TimeText
 from schemas.fields import Field
 
 Readable = NumberText | TimeText

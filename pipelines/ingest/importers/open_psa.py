@@ -6,8 +6,9 @@ from xml.parsers import expat
 
 import polars as pl
 
-from pipelines.ingest.encoding import to_utf8
-from pipelines.ingest.formats import unpack
+from pipelines.ingest.formats.encoding import to_utf8
+from pipelines.ingest.formats.packing import unpack
+from pipelines.ingest.importers.importer import ForeignFile, Imported
 from pipelines.ingest.limits import past
 from pipelines.ingest.sheet import Unreadable
 from schemas.problems import FILE, ROW
@@ -79,3 +80,9 @@ def read_open_psa(data: bytes, file: str, encoding: str | None, limits: LimitsSe
     columns = pl.DataFrame(dict(zip(_SCHEMA, zip(*rows, strict=True), strict=True)), schema=_SCHEMA)
     lists = pl.col("keys", "values").str.split(_APART).list.slice(1)
     return columns.with_columns(lists, pl.lit(file, pl.Categorical).alias(FILE), system=pl.lit(system))
+
+
+def import_trees(file: ForeignFile) -> Imported:
+    """The table `fault_trees`, whose elements `transforms.logic` makes a model of."""
+    elements = read_open_psa(file.data, file.name, file.options.encoding, file.settings.limits)
+    return Imported({"fault_trees": elements}, system=elements["system"][0])

@@ -1,6 +1,7 @@
 """Which files of a study folder hold which table."""
 
 import errno
+import fnmatch
 import glob
 import re
 from collections.abc import Collection, Iterable, Iterator
@@ -8,8 +9,9 @@ from pathlib import Path
 
 import polars as pl
 
+from pipelines.ingest.formats.xlsx import sheet_names
+from pipelines.ingest.importers import IMPORTERS
 from pipelines.ingest.settings import FILE_NAME
-from pipelines.ingest.xlsx import sheet_names
 from schemas.inputs import INPUTS
 from schemas.names import fold_header, listing, nearest
 from schemas.problems import problem, warning
@@ -53,12 +55,33 @@ def _unread_sheets(folder: Path, books: Iterable[str], absent: Collection[str]) 
 
 def _unread_folders(folder: Path, absent: Collection[str]) -> Iterator[pl.DataFrame]:
     """Spark writes a table as a folder of parts."""
-    tables = {fold_header(table): table for table in absent if not INPUTS[table].is_xml}
+    tables = {fold_header(table): table for table in absent if table not in IMPORTERS}
     for path in sorted(folder.iterdir()):
         if path.is_dir() and (table := tables.get(fold_header(_EXTENSION.sub("", path.name)))):
             suffix = next((part.suffix for part in sorted(path.glob("*")) if _EXTENSION.search(part.name)), ".csv")
             mend = f'To stack its files, write path = "{path.name}/*{suffix}" under [tables.{table}].'
             yield warning(f"A folder is not read. {mend}", file=path.name)
+
+
+def _foreign_files(folder: Path, patterns: Iterable[str]) -> tuple[list[str], list[str]]:
+    """The files that match an importer's patterns, and all the files in the folders that these name."""
+    matched, beside = set(), set()
+    for home, _, pattern in (pattern.rpartition("/") for pattern in patterns):
+        homes = [path for path in folder.iterdir() if path.is_dir() and fold_header(path.name) == fold_header(home)]
+        for path in (path for inside in (homes if home else [folder]) for path in inside.iterdir()):
+            if path.is_file() and not _NO_DATA.search(path.name):
+                beside.add(name := path.relative_to(folder).as_posix())
+                if fnmatch.fnmatchcase(path.name.lower(), pattern):
+                    matched.add(name)
+    return sorted(matched), sorted(beside)
+
+
+def _likely_table(file: str) -> str:
+    """The table that a file which matches none may be meant for."""
+    for table, importer in IMPORTERS.items():
+        if Path(file).suffix.lower() == Path(importer.patterns[0]).suffix:
+            return table
+    return nearest(file.split(".")[0], INPUTS) or "NAME"
 
 
 def find_files(folder: Path, settings: Settings) -> tuple[dict[str, list[str]], list[pl.DataFrame]]:
@@ -78,18 +101,9 @@ def find_files(folder: Path, settings: Settings) -> tuple[dict[str, list[str]], 
                     problems.append(
                         problem(message, table=table, file=FILE_NAME, column=f"tables.{table}.path", value=pattern)
                     )
-        elif INPUTS[table].is_xml:
-            homes = [
-                path for path in folder.iterdir() if path.is_dir() and fold_header(path.name) == fold_header(table)
-            ]
-            inside = sorted(
-                f"{home.name}/{path.name}"
-                for home in homes
-                for path in home.iterdir()
-                if not _NO_DATA.search(path.name)
-            )
-            found = [name for name in inside if name.lower().endswith((".xml", ".xml.gz"))]
-            present += inside
+        elif table in IMPORTERS:
+            found, beside = _foreign_files(folder, IMPORTERS[table].patterns)
+            present += [name for name in beside if name not in present]
         else:
             found = [
                 name
@@ -115,7 +129,7 @@ def find_files(folder: Path, settings: Settings) -> tuple[dict[str, list[str]], 
     problems += _unread_folders(folder, absent)
     for name in present:
         if (folder / name).resolve() not in used and folder / name != settings_file(folder):
-            table = "fault_trees" if name.lower().endswith(".xml") else nearest(name.split(".")[0], INPUTS) or "NAME"
+            table = _likely_table(name)
             message = (
                 f'This file matches no table and is not read. To read it, write path = "{name}" under [tables.{table}].'
             )

@@ -10,9 +10,9 @@ from zipfile import ZipFile
 import fastexcel
 import polars as pl
 
+from pipelines.ingest.formats.xlsx import DAMAGE, Layout, Merge, layout, sheet_parts
 from pipelines.ingest.limits import check_shape, check_size
 from pipelines.ingest.sheet import HEADER_SEARCH_ROWS, Sheet, Unreadable, clock_text, header_score, trim
-from pipelines.ingest.xlsx import DAMAGE, Layout, Merge, layout, sheet_parts
 from schemas.names import fold, fold_header, listing
 from schemas.problems import ROW
 from schemas.subjects.limits import LimitsSettings

@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from pipelines.ingest.cells.times import DAY, SECOND
 from pipelines.ingest.sheet import recode
-from pipelines.ingest.times import DAY, SECOND
 
 _QUARTER_HOUR = 900 * SECOND
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1), timedelta(microseconds=1)

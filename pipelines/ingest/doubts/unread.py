@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from pipelines.ingest.cells.times import TimeText
 from pipelines.ingest.parse import ParsedSheet
-from pipelines.ingest.times import TimeText
 from schemas.inputs import INPUTS
 from schemas.names import fold_header
 from schemas.problems import warning

@@ -1,0 +1,43 @@
+"""The sources of a study as they were at one moment."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pipelines.ingest.sources import Source
+from schemas.subjects.limits import LimitsSettings
+
+Parsed = TypeVar("Parsed")
+
+
+class InputChanged(OSError):
+    """Another program wrote to the study while it was read. Reading again may succeed."""
+
+
+class Snapshot:
+    """Each source is parsed from the very content that is hashed."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.limits = LimitsSettings()  # until the settings are read
+        self.inputs: list[dict[str, Any]] = []  # for the manifest
+        self._seen: list[tuple[Source, str]] = []
+
+    def read(self, table: str | None, source: Source, parse: Callable[[Any], Parsed]) -> Parsed:
+        """What `parse` makes of the source's bytes or rows, which are hashed meanwhile."""
+        content = source.fetch(self.limits)
+        size = len(content) if isinstance(content, bytes) else content.estimated_size()
+        with ThreadPoolExecutor(1) as beside:
+            hashing = beside.submit(source.digest, content)
+            try:
+                return parse(content)
+            finally:
+                self.inputs.append({"table": table, "file": source.name, "bytes": size, "sha256": hashing.result()})
+                self._seen.append((source, hashing.result()))
+
+    def confirm(self) -> None:
+        """Raises `InputChanged` if any source is no longer as it was read."""
+        for source, digest in self._seen:
+            if source.has_changed(digest):
+                raise InputChanged(f"{source.name} changed while the study was read.")
