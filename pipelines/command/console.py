@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from pipelines.headlines import headlines
-from pipelines.headlines.wording import counted
 from pipelines.publish.run import Run
+from pipelines.report.wording import counted
 from pipelines.running.progress import Listener, listening
+from pipelines.subjects import summary
 from schemas.problems import describe, errors
 
 if TYPE_CHECKING:
@@ -123,7 +123,7 @@ def show_summary(run: Run, out: Path) -> None:
     problems = run.polars("problems")
     # The published table has no `kind`: a message without its figures and names stands in for it.
     kind = pl.col("message").str.replace_all(r'"[^"]*"|[0-9]+', "")
-    for line in ["", *headlines(run), "", *describe(problems.with_columns(kind=kind), each=2)]:
+    for line in ["", *summary(run), "", *describe(problems.with_columns(kind=kind), each=2)]:
         show_text(line)
     show_text(
         f"Published {counted(len(run.tables), 'table')} in {out / 'latest'}; {_tally(problems)}"

@@ -10,9 +10,9 @@ import polars as pl
 from prefect import get_run_logger
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
-from pipelines.headlines import headlines
 from pipelines.publish.run import Run
 from pipelines.running.stages import Stages
+from pipelines.subjects import summary
 from schemas.results import RESULTS
 
 _MOST_PROBLEMS = 200
@@ -51,7 +51,7 @@ def record_run(study: Path, run: Run, stages: Stages) -> None:
         steps = [{"step": name, "seconds": s, "is_cached": name in stages.cached} for name, s in stages.seconds.items()]
         create_table_artifact(steps, _key(study, "steps"), "Steps")
         # Indented, it is a block of code, in which no name is taken for markup.
-        text = "\n".join([*headlines(run), "", f"Published in {run.path}"])
+        text = "\n".join([*summary(run), "", f"Published in {run.path}"])
         block = "".join(f"    {line}\n" for line in text.splitlines())
         create_markdown_artifact(f"Run `{run.run_id}`\n\n{block}", _key(study, "headlines"), "Headline figures")
         _record_problems(study, run.polars("problems"))

@@ -11,10 +11,14 @@ import polars as pl
 from pipelines.publish.run import Run, open_run
 from schemas.problems import InputError, problem
 from schemas.results import RESULTS
-from schemas.subjects.runs import HEADLINES
 from schemas.tables import ResultTable
 
 col = pl.col
+# The columns of `runs` that are no figures.
+_ABOUT_THE_RUN = {
+    "run_id", "created", "study_name", "window_start", "window_end", "analyses", "overrides", "package_version",
+    "is_kept",
+}  # fmt: skip
 _ROUNDING = 1e-9
 _BEYOND = 1.96  # standard errors of the difference, which chance passes once in twenty
 _MOVES = pl.Schema(
@@ -100,7 +104,7 @@ def _paired(table: ResultTable, runs: tuple[Run, Run]) -> tuple[pl.DataFrame, li
     old, new = (run.polars(table.name) for run in runs)
     if table.name == "runs":
         old, new = (rows.filter(run_id=run.run_id) for rows, run in zip((old, new), runs, strict=True))
-        names = [name for name in (*HEADLINES, "warnings", "skipped_rows") if name in old and name in new]
+        names = [name for name in table.fields if name in old and name in new and name not in _ABOUT_THE_RUN]
         both = old.select(names).hstack(new.select(col(names).name.suffix(" after")))
         return both.with_columns(pl.lit("").alias(" key")), names, []
     key = pl.concat_str(col(table.key).cast(pl.String), separator=" / ").alias(" key")

@@ -9,10 +9,11 @@ from typing import Any
 
 import polars as pl
 
+from pipelines.report.parts import Results
+from pipelines.subjects import history_figures
 from schemas.problems import errors
 from schemas.results import RESULTS
 from schemas.settings import StudySettings
-from schemas.subjects.runs import HEADLINES
 
 _RUNS = RESULTS["runs"]
 
@@ -34,10 +35,7 @@ def own_row(
         "warnings": results["problems"].height - skipped.height,
         "skipped_rows": skipped.select("table", "file", "row").n_unique() if skipped.height else 0,
     }
-    for name, headline in HEADLINES.items():
-        rows = results.get(headline.table)
-        row[name] = None if rows is None or rows.is_empty() else rows.select(headline.figure).item()
-    return pl.DataFrame([row], schema=_RUNS.typed(None).schema)
+    return pl.DataFrame([row | history_figures(Results(results))], schema=_RUNS.typed(None).schema)
 
 
 def earlier_rows(folders: Sequence[Path], kept: Collection[str]) -> pl.DataFrame:

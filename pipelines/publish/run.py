@@ -1,6 +1,8 @@
 """A published run."""
 
 import json
+from collections.abc import Iterator, Mapping
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -36,6 +38,22 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run {self.run_id}: {', '.join(self.tables)}>"
+
+
+class LoadedTables(Mapping[str, pl.DataFrame]):
+    """A run's tables by name, each read when it is first asked for."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._read = run, cache(run.polars)
+
+    def __getitem__(self, table: str) -> pl.DataFrame:
+        return self._read(table)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._run.tables)
+
+    def __len__(self) -> int:
+        return len(self._run.tables)
 
 
 def open_run(path: str | PathLike) -> Run:

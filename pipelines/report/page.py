@@ -16,7 +16,7 @@ from pipelines.report.markup import Content, Html, tag
 from pipelines.report.parts import Headline, Panel, Part, Results
 from pipelines.report.warnings import warning_count
 from pipelines.report.wording import name
-from pipelines.subjects import HEADLINE_ORDER, SECTIONS
+from pipelines.subjects import SECTIONS
 from pipelines.subjects.decisions import no_intervals
 
 T = TypeVar("T")
@@ -92,10 +92,11 @@ def _headline(headline: Headline, anchor: str) -> Html:
 def _headlines(results: Results) -> Content:
     """A section's second headline ranks with the first of the section three places after it."""
     faults: list[Html] = []
-    own = [_each(results, section.headlines, faults) for section in HEADLINE_ORDER]
-    places = [(at, turn) for at, found in enumerate(own) for turn in range(len(found))]
+    sections = sorted((section for section in SECTIONS if section.headlines), key=lambda section: section.rank)
+    headlines = [_each(results, section.headlines, faults) for section in sections]
+    places = [(at, turn) for at, of_section in enumerate(headlines) for turn in range(len(of_section))]
     ranked = sorted(places, key=lambda place: place[0] + 3 * place[1])
-    tiles = [_headline(own[at][turn], HEADLINE_ORDER[at].anchor) for at, turn in sorted(ranked[:_MOST_HEADLINES])]
+    tiles = [_headline(headlines[at][turn], sections[at].anchor) for at, turn in sorted(ranked[:_MOST_HEADLINES])]
     if not (tiles or faults):
         return None
     caveat = tag("p", note, class_="note") if (note := no_intervals(results)) else None

@@ -1,6 +1,7 @@
 """What a section is given, and what it is made of."""
 
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,10 +16,18 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True)
 class Results:
-    """`results["rates"]` is a result table: an empty one where the run lacks it."""
+    """`results["rates"]` is a result table: an empty one where the run lacks it.
 
-    tables: dict[str, pl.DataFrame]
-    study: Study
+    A published run comes with no study, so only the parts of the report may read that.
+    """
+
+    tables: Mapping[str, pl.DataFrame]
+    _study: Study | None = None
+
+    @property
+    def study(self) -> Study:
+        assert self._study, "only the report has the study"
+        return self._study
 
     def __getitem__(self, table: str) -> pl.DataFrame:
         return self.tables[table] if table in self.tables else RESULTS[table].typed(None)
@@ -67,12 +76,19 @@ class Part:
 
 @dataclass(frozen=True)
 class Section:
-    """Each function stands beside the table that it needs, and runs only where that has rows."""
+    """All that people are shown of an analysis. Each function stands beside its table, and runs where that has rows.
+
+    `headlines` are the report's tiles, in order of `rank`; `lines` are the summary and Prefect's artifact; `history`
+    gives the columns of `runs`. One function of the subject chooses the rows that all three then format.
+    """
 
     anchor: str
     title: str
     parts: Sequence[tuple[str, Callable[[Results], Iterable[Part]]]]
     headlines: Sequence[tuple[str, Callable[[Results], Iterable[Headline]]]] = ()
+    rank: float = math.inf  # what customers feel comes before what causes it
+    lines: Sequence[tuple[str, Callable[[Results], Iterable[str]]]] = ()
+    history: Sequence[tuple[str, Callable[[Results], Row]]] = ()
 
 
 def stacked(first: Panel, *others: Panel) -> Panel:

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from pipelines.report import plain
 from pipelines.report.drawing.bars import Bars
 from pipelines.report.drawing.plot import Plot
 from pipelines.report.drawing.scales import Axis
 from pipelines.report.lists import Column, listing
-from pipelines.report.parts import Headline, Panel, Part, Results, Section, largest
+from pipelines.report.parts import Headline, Panel, Part, Results, Row, Section, largest
 from pipelines.report.wording import between, name, number, rough_percent, sampled, words
 from pipelines.subjects.decisions import interval
 
@@ -187,6 +188,30 @@ def _bad_years(results: Results) -> Iterator[Part]:
     )
 
 
+def _lines(results: Results) -> Iterator[str]:
+    rows = _scopes(results).to_dicts()
+    yield f"Adequacy over {rows[0]['period_h']:,.0f} h, by {rows[0]['method']} ({rows[0]['method_reason']})"
+    shown = rows[: plain.MOST] if len(rows) > 2 else rows[:1]
+    width = max(len(row["scope"]) for row in shown)
+    for row in shown:
+        lole, eens, lolf = (plain.sampled(row, figure) for figure in ("lole_h", "eens_mwh", "lolf"))
+        figures = f"LOLE {lole} h, EENS {eens} MWh, LOLF {lolf}"
+        if row["lolp"] == 0 and row["lolp_high"]:
+            figures = f"no loss seen; LOLE is below {plain.figure(row['lolp_high'] * row['period_h'])} h"
+        yield f"  {row['scope']:<{width}}  {figures}"
+
+
+def _sensitivity_lines(results: Results) -> Iterator[str]:
+    first = results["adequacy_sensitivity"].filter(col("dlolp_du") > 0).sort("rank", "equipment_id").head(3)
+    if first.height:
+        yield f"  Most sensitive to {', '.join(first['equipment_id'])}"
+
+
+def _history(results: Results) -> Row:
+    system = _scopes(results).row(0, named=True)
+    return {name + end: system[name + end] for name in ("lolp", "lole_h", "eens_mwh", "lolf") for end in ("", "_se")}
+
+
 SECTION = Section(
     "adequacy",
     "Adequacy of supply",
@@ -199,4 +224,7 @@ SECTION = Section(
         ("adequacy_percentiles", _bad_years),
     ],
     [("adequacy", _headlines)],
+    rank=1,
+    lines=[("adequacy", _lines), ("adequacy_sensitivity", _sensitivity_lines)],
+    history=[("adequacy", _history)],
 )

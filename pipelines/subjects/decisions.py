@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from pipelines.report import plain
 from pipelines.report.drawing.bars import Bars
 from pipelines.report.drawing.scales import Axis
 from pipelines.report.lists import Column, listing
@@ -25,6 +26,12 @@ _FIGURES = {  # the others are multiples of these
     "down_h": "Down (h a year)",
     "failures_per_year": "Losses a year",
 }
+_DOING = {
+    "halve_failures": "halve the failures of",
+    "halve_repair": "halve the repair time of",
+    "duplicate": "duplicate",
+}
+_UNITS = {"avoided_cost": "in cost", "avoided_mwh": "MWh", "avoided_down_h": "h down"}
 _ACTION = Column("action", "Action", lambda action: _ACTIONS.get(action, words(action)))
 _PRICE = Column("price", "Price of a copy")
 _SURE = Column("top_five_share", "Stays in top five", rough_percent, "of that model")
@@ -173,7 +180,33 @@ def _each_model(results: Results) -> Iterator[Part]:
     )
 
 
-PRIORITIES = Section("priorities", "What to fix first", [("priorities", _priorities)])
+def _priority_lines(results: Results) -> Iterator[str]:
+    rows = results["asset_priorities"].head(5)
+    yield "Fix first, and what it avoids in a year:"
+    for row in rows.to_dicts():
+        gains = ", ".join(f"{plain.figure(row[name])} {unit}" for name, unit in _UNITS.items() if row[name] is not None)
+        yield f"  {row['rank']}. {_DOING[row['action']]} {row['equipment_id']}: {gains}"
+
+
+def _interval_lines(results: Results) -> Iterator[str]:
+    rows = results["uncertainty"].filter(col("figure").is_in(["lole_h", "down_h"]), col("p95") > col("p05"))
+    if rows.height:
+        yield "Hours down, with the 90% interval that the log allows:"
+    for row in rows.head(plain.MOST).to_dicts():
+        value, low, high = (plain.figure(row[figure]) for figure in ("value", "p05", "p95"))
+        source = f", most from {row['main_source']}" if row["main_source"] else ""
+        yield f"  {row['model']}: {value} ({low} to {high}){source}"
+
+
+PRIORITIES = Section(
+    "priorities",
+    "What to fix first",
+    [("priorities", _priorities)],
+    lines=[("asset_priorities", _priority_lines)],
+)
 UNCERTAINTY = Section(
-    "uncertainty", "How sure we are", [("uncertainty", _uncertainty), ("priority_uncertainty", _each_model)]
+    "uncertainty",
+    "How sure we are",
+    [("uncertainty", _uncertainty), ("priority_uncertainty", _each_model)],
+    lines=[("uncertainty", _interval_lines)],
 )

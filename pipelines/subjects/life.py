@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from pipelines.report import plain
 from pipelines.report.drawing.bars import Bars
 from pipelines.report.drawing.colours import BLUE, GREY, VERMILION
 from pipelines.report.drawing.plot import Plot
@@ -37,8 +38,13 @@ def _family(word: str) -> str:
     return words(word).replace("weibull", "Weibull")
 
 
+def _lives(results: Results) -> pl.DataFrame:
+    """The headline fits: each group's best fit of its lives, the most failures first."""
+    return _best(results).filter(quantity="life", status="ok")
+
+
 def _fit_headlines(results: Results) -> Iterator[Headline]:
-    for fit in _best(results).filter(quantity="life", status="ok").head(2).to_dicts():
+    for fit in _lives(results).head(2).to_dicts():
         bounds = between(fit["mean_h_low"], fit["mean_h_high"])
         remarks = [bounds and f"95% bounds {bounds}", f"{_family(fit['distribution'])} fit"]
         label = "Mean life" if fit["group"] == "all" else f"Mean life of {name(fit['group'], 40)}"
@@ -194,15 +200,44 @@ def _cost_curves(results: Results) -> Iterator[Part]:
         )
 
 
+def _fit_lines(results: Results) -> Iterator[str]:
+    fits = results["fits"]
+    best = fits.filter("is_best")
+    yield f"Fits: {best.height:,} of {fits.n_unique(['group', 'quantity']):,} sets of times have a best fit"
+    for row in _lives(results).head(plain.MOST).iter_rows(named=True):
+        shape = "" if row["shape"] is None else f", shape {plain.figure(row['shape'])}"
+        mean, low, high = (plain.figure(row[f"mean_h{end}"]) for end in ("", "_low", "_high"))
+        yield f"  {row['group']}: {row['distribution']}{shape}, mean life {mean} h ({low} to {high})"
+
+
+def _trend_lines(results: Results) -> Iterator[str]:
+    for row in (
+        results["trends"].filter(trend="worsening").sort("p_value", "type").head(plain.MOST).iter_rows(named=True)
+    ):
+        now, mean = plain.figure(row["end_failures_per_year"]), plain.figure(row["failures_per_year"])
+        yield f"  {row['type']} is getting worse: {now} failures a year at the window's end, {mean} over it"
+
+
+def _maintenance_lines(results: Results) -> Iterator[str]:
+    plans = results["maintenance"]
+    paying = _paying(results)
+    saving = f", and saves {plain.figure(float(paying['saving_per_year'].sum()))} a year" if paying.height else ""
+    yield f"Maintenance: renewal pays for {paying.height:,} of {plans.height:,} assets{saving}"
+
+
 FITS = Section(
     "life",
     "Life and repair times",
     [("fits", _fits), ("fit_points", _probability_plots), ("trends", _trends)],
     [("fits", _fit_headlines)],
+    rank=12,
+    lines=[("fits", _fit_lines), ("trends", _trend_lines)],
 )
 MAINTENANCE = Section(
     "maintenance",
     "Maintenance",
     [("maintenance", _maintenance), ("maintenance_curve", _cost_curves)],
     [("maintenance", _saving)],
+    rank=5,
+    lines=[("maintenance", _maintenance_lines)],
 )

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from pipelines.report import plain
 from pipelines.report.drawing.bars import Bars
 from pipelines.report.drawing.chain import MOST_MOVES, MOST_STATES, draw_chain
 from pipelines.report.drawing.colours import DASHES, SERIES
@@ -12,7 +13,7 @@ from pipelines.report.drawing.plot import Plot
 from pipelines.report.drawing.scales import Axis
 from pipelines.report.lists import Column, listing
 from pipelines.report.parts import Headline, Panel, Part, Results, Section, largest, left_out, stacked
-from pipelines.report.wording import calendar_time, name, number, percent
+from pipelines.report.wording import calendar_time, counted, name, number, percent
 
 col = pl.col
 
@@ -111,9 +112,28 @@ def _each_chain(results: Results) -> Iterator[Part]:
         )
 
 
+def _lines(results: Results) -> Iterator[str]:
+    chains = _chains(results)
+    yield "Markov chains:"
+    for row in chains.head(plain.MOST).iter_rows(named=True):
+        parts = [counted(row["states"], "state")]
+        if row["unavailability"] is not None:
+            parts += [
+                f"unavailability {plain.figure(row['unavailability'])}",
+                f"{plain.figure(row['failures_per_year'])} failures a year",
+            ]
+        if (mttf_h := row["mttf_h"]) is not None:
+            parts.append(f"{plain.figure(mttf_h) if mttf_h < 1e9 else f'{mttf_h:.3g}'} h to the first")
+        yield f"  {row['model']}: {', '.join(parts)}"
+    if chains.height > plain.MOST:
+        yield f"  and {chains.height - plain.MOST:,} more chains"
+
+
 SECTION = Section(
     "markov",
     "Markov chains",
     [("markov_summary", _summary), ("markov_states", _each_chain)],
     [("markov_summary", _headlines)],
+    rank=9,
+    lines=[("markov_summary", _lines)],
 )

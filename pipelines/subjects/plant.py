@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from pipelines.report import plain
 from pipelines.report.drawing.bars import Bars
 from pipelines.report.drawing.colours import DASHES, SERIES
 from pipelines.report.drawing.plot import Plot
@@ -286,6 +287,45 @@ def _culprits(results: Results) -> Iterator[Part]:
         )
 
 
+def _scenario_lines(results: Results) -> Iterator[str]:
+    tops = results["block_members"].filter(depth=1).select("system", element="block").unique()
+    states = results["scenario_states"].join(tops, on=["system", "element"])
+    last = states.filter(col("time_h") == col("time_h").max().over("scenario"))
+    last = last.filter((col("level") < 1) | (col("scenario") == "now"))
+    critical = results["critical_items"].filter(scenario="now")
+    if last.height:
+        yield "Scenarios:"
+    for row in (
+        last.sort(col("scenario") != "now", "level", "scenario", "system", "element").head(plain.MOST).to_dicts()
+    ):
+        level = plain.figure(row["level"])
+        line = f"  {row['scenario']}: {row['system']}/{row['element']} is {row['state']}, level {level}"
+        critical_ids = critical.filter(system=row["system"], target=row["element"], scenario=row["scenario"])[
+            "equipment_id"
+        ].to_list()
+        if critical_ids:
+            line += f"; one more loss stops it: {names(critical_ids, 4)}"
+        yield line
+
+
+def _mission_lines(results: Results) -> Iterator[str]:
+    rows = _mission_ends(results)
+    if rows.height:
+        yield f"Reliability over {plain.figure(rows['time_h'][0])} h with no repair:"
+    for row in rows.head(plain.MOST).to_dicts():
+        yield f"  {row['system']}/{row['target']}: {plain.sampled(row, 'reliability')}"
+
+
+def _simulation_lines(results: Results) -> Iterator[str]:
+    rows = _simulated(results)
+    if rows.height:
+        yield f"Simulation, {rows['runs'][0]:,} runs of {plain.figure(rows['horizon_h'][0])} h:"
+    for row in rows.head(plain.MOST).to_dicts():
+        first = "" if row["mttff_h"] is None else f", {plain.sampled(row, 'mttff_h')} h to the first"
+        totals = f"{plain.sampled(row, 'down_h')} h down, {plain.sampled(row, 'failures')} losses"
+        yield f"  {row['system']}/{row['target']}: {totals}{first}"
+
+
 STATES = Section(
     "plant",
     "Plant states",
@@ -295,11 +335,22 @@ STATES = Section(
         ("critical_configurations", _weak_points),
     ],
     [("scenario_states", _scenario_headline)],
+    rank=11,
+    lines=[("scenario_states", _scenario_lines)],
 )
-MISSIONS = Section("mission", "Missions", [("mission", _missions)], [("mission", _mission_headline)])
+MISSIONS = Section(
+    "mission",
+    "Missions",
+    [("mission", _missions)],
+    [("mission", _mission_headline)],
+    rank=10,
+    lines=[("mission", _mission_lines)],
+)
 SIMULATION = Section(
     "simulation",
     "Simulation",
     [("simulation", _simulation), ("simulation_criticality", _culprits)],
     [("simulation", _simulation_headline)],
+    rank=7,
+    lines=[("simulation", _simulation_lines)],
 )

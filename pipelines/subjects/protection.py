@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from pipelines.report import plain
 from pipelines.report.drawing.colours import GREEN, INK, VERMILION
 from pipelines.report.drawing.plot import Plot
 from pipelines.report.drawing.scales import Axis
@@ -90,9 +91,28 @@ def _curves(results: Results) -> Iterator[Part]:
     )
 
 
+def _every(hours: float | None) -> str:
+    return "never" if hours is None else f"every {plain.figure(hours)} h"
+
+
+def _lines(results: Results) -> Iterator[str]:
+    schemes = _schemes(results)
+    yield "Protection, tested at fixed intervals:"
+    for row in schemes.head(plain.MOST).iter_rows(named=True):
+        by_cost = "" if row["cost_per_year"] is None else f", cheapest {_every(row['best_cost_interval_h'])}"
+        yield (
+            f"  {row['scheme']}: sound {row['p_normal']:.2%} of the time; tested {_every(row['test_interval_h'])}, "
+            f"best {_every(row['best_interval_h'])}{by_cost}"
+        )
+    if schemes.height > plain.MOST:
+        yield f"  and {schemes.height - plain.MOST:,} more schemes"
+
+
 SECTION = Section(
     "protection",
     "Protection",
     [("protection_reliability", _summary), ("protection_curve", _curves)],
     [("protection_reliability", _headlines)],
+    rank=8,
+    lines=[("protection_reliability", _lines)],
 )

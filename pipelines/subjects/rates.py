@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from pipelines.report import plain
 from pipelines.report.drawing.bars import Bars
 from pipelines.report.drawing.scales import Axis
 from pipelines.report.lists import Column, listing, pareto
-from pipelines.report.parts import Headline, Part, Results, Section, largest, left_out
+from pipelines.report.parts import Headline, Part, Results, Row, Section, largest, left_out
 from pipelines.report.wording import between, counted, name, number, percent, words
 
 col = pl.col
@@ -15,8 +16,13 @@ _RATE = Axis("Failures a year for one asset", "log")
 _FIGURES = (Column("failures_per_year", "Failure rate"), Column("mttr_h", "Repair time"))
 
 
+def _headline_types(results: Results) -> pl.DataFrame:
+    """The type with the most failures first."""
+    return largest(results["type_rates"], "failures", "type")
+
+
 def _headlines(results: Results) -> Iterator[Headline]:
-    types = largest(results["type_rates"], "failures", "type")
+    types = _headline_types(results)
     first = types.row(0, named=True)
     bounds = between(first["failures_per_year_low"], first["failures_per_year_high"])
     yield Headline(
@@ -114,9 +120,34 @@ def _causes(results: Results) -> Iterator[Part]:
     )
 
 
+def _lines(results: Results) -> Iterator[str]:
+    rates = results["rates"]
+    yield f"Rates: {rates['unavailability'].count():,} of {rates.height:,} assets have figures"
+    if results.has("type_rates"):
+        types = _headline_types(results)
+        width = max((len(kind) for kind in types["type"].head(plain.MOST)), default=0)
+        for row in types.head(plain.MOST).iter_rows(named=True):
+            rate, low, high = (plain.figure(row[f"failures_per_year{end}"]) for end in ("", "_low", "_high"))
+            repair = "" if row["mttr_h"] is None else f", {plain.figure(row['mttr_h'])} h to repair"
+            yield f"  {row['type']:<{width}}  {rate} failures a year ({low} to {high}){repair}"
+        if types.height > plain.MOST:
+            yield f"  and {types.height - plain.MOST:,} more types"
+
+
+def _fleet(results: Results) -> Row:
+    return {"assets": results["rates"].height}
+
+
+def _logged(results: Results) -> Row:
+    return results["outage_statistics"].select(col("failures", "forced_h").sum()).row(0, named=True)
+
+
 SECTION = Section(
     "rates",
     "Failure rates",
     [("type_rates", _types), ("rates", _assets), ("outage_statistics", _causes)],
     [("type_rates", _headlines)],
+    rank=4,
+    lines=[("rates", _lines)],
+    history=[("rates", _fleet), ("outage_statistics", _logged)],
 )

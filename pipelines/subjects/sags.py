@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from pipelines.report import plain
 from pipelines.report.drawing.bars import Bars
 from pipelines.report.drawing.colours import INK, VERMILION
 from pipelines.report.drawing.plot import Plot
 from pipelines.report.drawing.scales import Axis
 from pipelines.report.lists import Column, listing
-from pipelines.report.parts import Headline, Part, Results, Section, largest
+from pipelines.report.parts import Headline, Part, Results, Row, Section, largest
 from pipelines.report.wording import counted, name, number
 
 col = pl.col
@@ -71,9 +72,34 @@ def _trips(results: Results) -> Iterator[Part]:
     )
 
 
+def _site_lines(results: Results) -> Iterator[str]:
+    sites = _sites(results)
+    yield f"Sags: {results['sag_events'].height:,} voltage events"
+    for row in sites.head(plain.MOST).iter_rows(named=True):
+        sags, under_curve = plain.figure(row["sarfi_90"]), plain.figure(row["sarfi_itic"])
+        yield f"  {row['site']}: {sags} a year below 0.9 pu, {under_curve} under ITIC"
+    if sites.height > plain.MOST:
+        yield f"  and {sites.height - plain.MOST:,} more sites"
+
+
+def _trip_lines(results: Results) -> Iterator[str]:
+    assets = results["sag_trips"].sort(-col("trips"), "equipment_id")
+    for row in assets.head(plain.MOST).iter_rows(named=True):
+        yield f"  {row['equipment_id']} trips {plain.figure(row['trips_per_year'])} times a year"
+    if assets.height > plain.MOST:
+        yield f"  and {assets.height - plain.MOST:,} more assets"
+
+
+def _history(results: Results) -> Row:
+    return {"trips_per_year": results["sag_trips"]["trips_per_year"].sum()}
+
+
 SECTION = Section(
     "sags",
     "Voltage sags",
     [("sag_events", _events), ("sag_indices", _indices), ("sag_trips", _trips)],
     [("sag_indices", _headlines)],
+    rank=6,
+    lines=[("sag_indices", _site_lines), ("sag_trips", _trip_lines)],
+    history=[("sag_trips", _history)],
 )

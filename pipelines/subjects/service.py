@@ -5,12 +5,13 @@ from datetime import date
 
 import polars as pl
 
+from pipelines.report import plain
 from pipelines.report.drawing.bars import Bars
 from pipelines.report.drawing.colours import BLUE, INK, ORANGE, VERMILION
 from pipelines.report.drawing.plot import Plot
 from pipelines.report.drawing.scales import Axis
 from pipelines.report.lists import Column, listing, pareto
-from pipelines.report.parts import Headline, Panel, Part, Results, Section, largest
+from pipelines.report.parts import Headline, Panel, Part, Results, Row, Section, largest
 from pipelines.report.wording import counted, number, percent, rough_percent
 
 col = pl.col
@@ -36,7 +37,7 @@ def _years(results: Results) -> pl.DataFrame:
 
 
 def _last_year(results: Results) -> dict:
-    """The last whole year, if there is one: a part of a year cannot be set beside anyone's target."""
+    """The headline year: the last whole one, if any. A part of a year cannot be set beside anyone's target."""
     years = _years(results)
     return years.sort("is_part", maintain_order=True).row(0, named=True)
 
@@ -48,6 +49,8 @@ def _headlines(results: Results) -> Iterator[Headline]:
         what = "time without supply" if label == "SAIDI" else "sustained interruptions"
         if year[figure] is not None:
             remarks = [without if year["major"] else "", f"{what}, as logged"]
+            if year["is_part"]:
+                remarks.append("a partial year")
             yield Headline(f"{label} in {year['label']}", number(year[figure]), unit, remarks)
 
 
@@ -174,6 +177,38 @@ def _costs(results: Results) -> Iterator[Part]:
     )
 
 
+def _lines(results: Results) -> Iterator[str]:
+    year = _last_year(results)
+    period = year["period"]
+    yield f"Service in {year['label']}{', a partial year' if year['is_part'] else ''}:"
+    for row in results["service_indices"].filter(scope="system", period=period).iter_rows(named=True):
+        if row["days"] == "all" or year["major"]:
+            days = "all days" if row["days"] == "all" else f"without {counted(year['major'], 'major event day')}"
+            prodist = (
+                "" if row["fec"] is None else f"DEC {plain.figure(row['dec_h'])} h, FEC {plain.figure(row['fec'])}, "
+            )
+            yield (
+                f"  {days}: {prodist}SAIFI {plain.figure(row['saifi'])}, SAIDI {plain.figure(row['saidi_min'])} min, "
+                f"CAIDI {plain.figure(row['caidi_min'])} min"
+            )
+    worst = results["worst_feeders"].filter(col("saidi_min") > 0, period=period, days="normal").head(3)
+    if worst.height:
+        feeders = (
+            f"{feeder} ({plain.figure(saidi)} min)" for feeder, saidi in worst.select("feeder", "saidi_min").rows()
+        )
+        yield f"  worst feeders on normal days: {', '.join(feeders)}"
+    costs = results["interruption_costs"].filter(period=period)["cost"]
+    if costs.count():
+        yield f"  cost to customers: {'at least ' if costs.has_nulls() else ''}{plain.figure(float(costs.sum()))}"
+    for figures, needs in results["service_gaps"].select("figures", "needs").rows():
+        yield f"  null: {figures}. Give {needs}."
+
+
+def _history(results: Results) -> Row:
+    year = _last_year(results)
+    return {"service_year": year["period"], "saifi": year["saifi"], "saidi_min": year["saidi_min"]}
+
+
 SECTION = Section(
     "service",
     "Service to customers",
@@ -185,4 +220,7 @@ SECTION = Section(
         ("interruption_costs", _costs),
     ],
     [("service_indices", _headlines)],
+    rank=2,
+    lines=[("service_indices", _lines)],
+    history=[("service_indices", _history)],
 )

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from pipelines.report import plain
 from pipelines.report.drawing.bars import Bars
 from pipelines.report.drawing.colours import GREEN, GREY, PURPLE, VERMILION
 from pipelines.report.drawing.diagrams import system_diagram
@@ -193,10 +194,55 @@ def _reinforcement(results: Results) -> Iterator[Part]:
     )
 
 
+def _lines(results: Results) -> Iterator[str]:
+    targets = _targets(results)
+    worst = results["importance"].sort(-col("criticality").round_sig_figs(9), "equipment_id", nulls_last=True)
+    worst = worst.filter(col("criticality") > 0).unique(["system", "target"], keep="first")
+    shown = targets.head(plain.MOST).join(worst, on=["system", "target"], how="left", maintain_order="left").to_dicts()
+    width = max(len(row["system"] + row["target"]) + 1 for row in shown)
+    yield f"Structure: {counted(targets.height, 'target')}, the least available first"
+    for row in shown:
+        parts = [f"unavailability {plain.figure(row['unavailability'])}"]
+        if row["method"] == "bounds":
+            parts = [
+                f"unavailability from {plain.figure(row['unavailability_low'])} to "
+                f"{plain.figure(row['unavailability_high'])} (bounds only)"
+            ]
+        if row["failures_per_year"] is not None:
+            parts.append(f"{plain.figure(row['failures_per_year'])} losses a year")
+        if row["cut_sets"] is not None:
+            parts.append(counted(row["cut_sets"], "cut"))
+        if row["equipment_id"] is not None:
+            parts.append(f"most critical {row['equipment_id']}")
+        yield f"  {row['system'] + '/' + row['target']:<{width}}  {', '.join(parts)}"
+
+
+def _plan_lines(results: Results) -> Iterator[str]:
+    plans = results["reinforcement_summary"].filter(col("method") != "greedy")
+    for row in plans.head(plain.MOST).iter_rows(named=True):
+        proof = "" if row["is_proven_optimal"] else " (not proven)"
+        yield (
+            f"  {row['method']} plan for {row['system']}/{row['target']}: "
+            f"spend {plain.figure(row['spent'])} for an unavailability of {plain.figure(row['unavailability'])}{proof}"
+        )
+
+
+def _history(results: Results) -> Row:
+    return {"worst_unavailability": results["system_reliability"]["unavailability"].max()}
+
+
 SECTION = Section(
     "structure",
     "Networks, blocks and fault trees",
     [("system_reliability", _overview), ("system_reliability", _each_target)],
     [("system_reliability", _headlines)],
+    rank=3,
+    lines=[("system_reliability", _lines)],
+    history=[("system_reliability", _history)],
 )
-REINFORCEMENT = Section("reinforcement", "Reinforcement", [("reinforcement_summary", _reinforcement)])
+REINFORCEMENT = Section(
+    "reinforcement",
+    "Reinforcement",
+    [("reinforcement_summary", _reinforcement)],
+    lines=[("reinforcement_summary", _plan_lines)],
+)

@@ -10,8 +10,6 @@ import pytest
 
 from pipelines import InputError, analyse, open_run, run_direct
 from pipelines.command.starter import EXAMPLES
-from schemas.results import RESULTS
-from schemas.subjects.runs import HEADLINES
 
 STUDY = EXAMPLES / "starter"
 
@@ -96,12 +94,6 @@ def test_runs_lists_each_run_with_its_figures_and_outlasts_their_folders(tmp_pat
     assert rows["overrides"].to_list() == ['{"publish.keep_runs": 2}'] * 3 + [None]
     (runs[-1].path / "runs.parquet").write_bytes(b"damaged")
     assert run_direct(STUDY, tmp_path).polars("runs")["run_id"].to_list()[:3] == rows["run_id"].to_list()[:3]
-
-
-def test_each_headline_is_a_column_of_runs_and_reads_columns_that_exist():
-    for name, headline in HEADLINES.items():
-        found = RESULTS[headline.table].typed(None).select(headline.figure).to_series()
-        assert found.dtype.is_numeric() == RESULTS["runs"].fields[name].dtype.is_numeric()
 
 
 def test_keeping_runs_deletes_only_what_gridrel_wrote(tmp_path):

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from pipelines import InputError, run_direct
-from pipelines.headlines import headlines
+from pipelines.subjects import summary
 from tests.transforms.service.studies import DAMAGE, PLACES, YEAR, differences, indices, serve, warned
 
 BARE = "start,duration_min,customers\n"
@@ -201,10 +201,8 @@ def test_nothing_to_count(rows):
 
 def test_the_summary_says_what_would_give_a_null_index(study, tmp_path):
     folder = study(interruptions=BARE + "2023-03-01 10:00,60,5\n2023-03-02 10:00,1,5\n")
-    summary = "\n".join(headlines(run_direct(folder, tmp_path / "out")))
-    assert all(
-        words in summary for words in ("CAIDI 60 min", "customers_served", "location_id", "column kva", "event_id")
-    )
+    text = "\n".join(summary(run_direct(folder, tmp_path / "out")))
+    assert all(words in text for words in ("CAIDI 60 min", "customers_served", "location_id", "column kva", "event_id"))
 
 
 WARNINGS = {

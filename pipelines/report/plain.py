@@ -1,14 +1,10 @@
-"""Figures as a person reads them."""
+"""Figures for a terminal, in plain characters."""
 
 MOST = 8  # rows of a list
 
 
 def figure(value: float | None) -> str:
     return "unknown" if value is None else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def sampled(row: dict, name: str) -> str:
