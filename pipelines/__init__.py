@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pipelines.flow import run_study
     from pipelines.publish.comparison import Comparison, compare_runs
-    from pipelines.publish.run import Run, open_run
+    from pipelines.publish.promotion import promote
+    from pipelines.publish.run import Run, RunHeld, open_run
     from pipelines.running.runner import Check, analyse, check_study, run_direct
     from schemas.problems import InputError
 
@@ -15,10 +16,12 @@ __all__ = [
     "Comparison",
     "InputError",
     "Run",
+    "RunHeld",
     "analyse",
     "check_study",
     "compare_runs",
     "open_run",
+    "promote",
     "run_direct",
     "run_study",
 ]
@@ -29,10 +32,12 @@ _HOMES = {
     "Comparison": "pipelines.publish.comparison",
     "InputError": "schemas.problems",
     "Run": "pipelines.publish.run",
+    "RunHeld": "pipelines.publish.run",
     "analyse": "pipelines.running.runner",
     "check_study": "pipelines.running.runner",
     "compare_runs": "pipelines.publish.comparison",
     "open_run": "pipelines.publish.run",
+    "promote": "pipelines.publish.promotion",
     "run_direct": "pipelines.running.runner",
     "run_study": "pipelines.flow",
 }

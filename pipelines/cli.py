@@ -78,6 +78,7 @@ def run(
     """Run a study's analyses as a Prefect flow and publish the results."""
     with _exit_status():
         from pipelines.command.console import show_progress, show_summary, show_text
+        from pipelines.publish.run import RunHeld
 
         arguments = (study, out, *_options(overrides, only), fresh, dask)
         with show_progress("loading" if direct else "starting Prefect") as progress:
@@ -86,9 +87,12 @@ def run(
             except Exception as fault:
                 if progress.run is None:
                     raise
-                show_text(f"The run is published, but Prefect could not record that: {fault}", is_error=True)
+                if not isinstance(fault, RunHeld):
+                    show_text(f"The run is written, but Prefect could not record that: {fault}", is_error=True)
         assert progress.run
         show_summary(progress.run, out)
+    if progress.run.is_held:
+        raise typer.Exit(3)
 
 
 def _run_direct(*arguments: Any) -> None:
@@ -128,6 +132,19 @@ def serve(
 
         if not serve(study, out, cron, port, dask):
             _unsent.set()
+
+
+@app.command()
+def promote(
+    held: Annotated[Path, typer.Argument(metavar="DIR/held/RUN_ID", help="The run that was held back.")],
+) -> None:
+    """Publish a run that its doubts held back."""
+    with _exit_status():
+        from pipelines.command.console import show_text
+        from pipelines.publish import promotion
+
+        run = promotion.promote(held)
+        show_text(f"Published {run.run_id} as {run.path.parents[1] / 'latest'}.")
 
 
 @app.command()

@@ -1,31 +1,46 @@
 """The Prefect flow: a task for each step."""
 
+import signal
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from threading import current_thread, main_thread
+from typing import Any, cast
 
 import pipelines.hosting.prefect_setup  # noqa: F401
 
 # isort: split
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
+from prefect.context import FlowRunContext
 from prefect.settings import get_current_settings
-from prefect.states import Completed, State
+from prefect.states import Completed, Failed, State
 
 from pipelines.cluster import cluster_at
 from pipelines.hosting.artifacts import record_refusal, record_run
 from pipelines.hosting.server import send_records
-from pipelines.publish.run import Run
+from pipelines.publish.run import Run, RunHeld
 from pipelines.running.progress import listener
 from pipelines.running.runner import execute
 from pipelines.running.stages import Stages
 from schemas.problems import InputError
 
 
+def _see_it_through() -> None:
+    """A deployment's run has its process to itself. From publishing on, it does not stop for a polite request, or
+    Prefect would call a published run cancelled.
+    """
+    context = FlowRunContext.get()
+    if context and context.flow_run and context.flow_run.deployment_id and current_thread() is main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+
+
 class _Tasks(Stages):
     def run(self, name: str, work: Callable[[], Any], retry_after_s: Sequence[float]) -> Any:
         """The tables stay in the closure: Prefect would walk and hash them as parameters, and walk them as a result."""
         result = []
+        if name == "publish":
+            _see_it_through()
 
         def may_pass(task: Any, task_run: Any, state: State) -> bool:
             if is_passing := isinstance(state.data, OSError) and task_run.run_count <= len(retry_after_s):
@@ -61,7 +76,8 @@ def run_study(
 ) -> Run:
     """Read a study, run its analyses, and publish their tables.
 
-    Raises `InputError`, and publishes nothing, if the input is refused.
+    Raises `InputError`, and publishes nothing, if the input is refused. A run that its doubts hold back ends in the
+    state `Held`, and raises `RunHeld`.
 
     Args:
         study: The study's folder.
@@ -76,6 +92,8 @@ def run_study(
         cluster = cluster_at(dask, through_prefect=True) if dask else None
         run = execute(study, out, overrides, only, fresh, cluster, stages)
         record_run(Path(study), run, stages)
+        if run.is_held:
+            return cast(Run, Failed(name="Held", message=str(held := RunHeld(run)), data=held))
         return run
     except InputError as refusal:
         record_refusal(Path(study), refusal.problems)

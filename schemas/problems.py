@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from schemas.codes import CODES
+from schemas.codes import CODES, DOUBTS
 
 # Every input row carries where it came from in these two columns.
 FILE, ROW = "_file", "_row"
@@ -70,10 +70,18 @@ def errors(problems: pl.DataFrame) -> pl.DataFrame:
     return problems.filter(severity="error")
 
 
+def _label(found: dict) -> str:
+    if not found["is_doubt"]:
+        return found["severity"]
+    return f"{'accepted doubt' if found.get('is_accepted') else 'doubt'} [{found['code']}]"
+
+
 def describe(problems: pl.DataFrame, each: int = 5) -> list[str]:
-    """Lines for a person: errors first, the first few of each kind, and the count of the rest."""
+    """Lines for a person: errors first and then doubts, the first few of each kind, and the count of the rest."""
     lines = []
-    for group in problems.sort("severity", maintain_order=True).partition_by("severity", "table", "column", "kind"):
+    rows = problems.with_columns(is_doubt=pl.col("code").is_in(DOUBTS))
+    rows = rows.sort("severity", ~pl.col("is_doubt"), maintain_order=True)
+    for group in rows.partition_by("code", "table", "column", "kind"):
         for found in group.head(each).iter_rows(named=True):
             place = [
                 found["file"] or found["table"],
@@ -82,7 +90,7 @@ def describe(problems: pl.DataFrame, each: int = 5) -> list[str]:
                 None if found["value"] is None else f'value "{found["value"][:200]}"',
             ]
             where = ", ".join(filter(None, place))
-            lines.append(": ".join(filter(None, [found["severity"], where, found["message"]])))
+            lines.append(": ".join(filter(None, [_label(found), where, found["message"]])))
         if group.height > each:
             lines.append(f"  and {group.height - each:,} more like this ({group.height:,} in all)")
     return lines
@@ -90,6 +98,8 @@ def describe(problems: pl.DataFrame, each: int = 5) -> list[str]:
 
 class InputError(Exception):
     """The study was refused and nothing was published. `problems` has a row for each reason."""
+
+    problems: pl.DataFrame
 
     def __init__(self, problems: pl.DataFrame) -> None:
         super().__init__(problems)

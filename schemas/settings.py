@@ -7,9 +7,10 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
+from schemas.doubts import accepted_code
 from schemas.names import fold, suggest
 from schemas.rolling import DAYS, Length, day_named, earlier
-from schemas.section import AnyCase, Section
+from schemas.section import AnyCase, OneOrMore, Section
 from schemas.subjects.adequacy import AdequacySettings
 from schemas.subjects.decisions import PrioritiesSettings, UncertaintySettings
 from schemas.subjects.life import LifeSettings, MaintenanceSettings
@@ -86,6 +87,10 @@ class StudySettings(Section):
     bad_rows: Annotated[Literal["refuse", "skip"], AnyCase] = Field(
         default="refuse",
         description="`skip` publishes without bad rows and lists each in `problems`, up to half of a table.",
+    )
+    accept: Annotated[list[Annotated[str, AfterValidator(accepted_code)]], OneOrMore] = Field(
+        default=[],
+        description='The doubts that hold no run back, such as `"log-gap"`, or `"log-gap:outages"` for one table.',
     )
 
     def instant(self, local: datetime) -> datetime:

@@ -14,6 +14,7 @@ from pipelines.cli import app
 from pipelines.command.reference import choices
 from pipelines.ingest.settings import sections
 from pipelines.steps import ANALYSES
+from schemas.codes import CODES
 from schemas.inputs import INPUTS
 from schemas.results import RESULTS
 
@@ -28,6 +29,7 @@ def _python():
             yield f"python {path}"
             if inspect.isclass(thing):
                 members = [*vars(thing), *(field.name for field in (fields(thing) if is_dataclass(thing) else ()))]
+                members += getattr(thing, "__annotations__", ())
                 yield from (f"python {path}.{member}" for member in members if not member.startswith("_"))
             else:
                 parameters = inspect.signature(getattr(thing, "fn", thing)).parameters
@@ -37,6 +39,7 @@ def _python():
 def offered():
     yield from _python()
     yield from (f"analysis {name}" for name in ANALYSES)
+    yield from (f"code {name}" for name in CODES)
     for name, command in typer.main.get_command(app).commands.items():
         yield f"command {name}"
         yield from (f"flag {name} {flag}" for option in command.params for flag in option.opts if flag.startswith("-"))

@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from pipelines.publish.run import Run
+from pipelines.publish.folder import HELD
+from pipelines.publish.run import Run, RunHeld
 from pipelines.report.wording import counted
 from pipelines.running.progress import Listener, listening
 from pipelines.subjects import summary
+from schemas.doubts import IS_OPEN, doubt_lines, with_kinds
 from schemas.problems import describe, errors
 
 if TYPE_CHECKING:
@@ -23,12 +25,17 @@ if TYPE_CHECKING:
     from pipelines.running.runner import Check
 
 _SECONDS_BETWEEN_LINES = 5
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]")
+
+
+def _spelt_out(text: str) -> str:
+    """Users' text stays text: neither its controls nor marks that reverse its direction reach the terminal."""
+    return _CONTROLS.sub(lambda found: repr(found[0])[1:-1], text)
 
 
 def show_text(line: str, is_error: bool = False) -> None:
-    """Users' text stays text: its control characters are spelt out, not sent to the terminal."""
-    safe = re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], line)
-    print(safe + "\n", end="", file=sys.stderr if is_error else sys.stdout, flush=True)  # one write, for threads
+    stream = sys.stderr if is_error else sys.stdout
+    print(_spelt_out(line) + "\n", end="", file=stream, flush=True)  # one write, for threads
 
 
 class _Lines(Listener):
@@ -65,7 +72,7 @@ class _Spinner(_Lines):
     def advanced(self, step: str, share: float, note: str) -> None:
         from rich.text import Text
 
-        self.status.update(Text(f"{step} {'━' * round(20 * share):╌<20} {share:.0%}, {note}"))
+        self.status.update(Text(f"{step} {'━' * round(20 * share):╌<20} {share:.0%}, {_spelt_out(note)}"))
 
 
 class _CompileNotice(logging.Handler):
@@ -93,13 +100,13 @@ def show_progress(first: str) -> Iterator[_Lines]:
 
 
 def _tally(problems: pl.DataFrame) -> str:
-    skipped = errors(problems)
-    warnings = counted(problems.height - skipped.height, "warning")
-    return (
-        f"{counted(skipped.select('table', 'file', 'row').n_unique(), 'row')} skipped, {warnings}"
-        if skipped.height
-        else warnings
-    )
+    skipped, doubts = errors(problems), problems.filter(IS_OPEN)
+    counts = [counted(problems.height - skipped.height - doubts.height, "warning")]
+    if doubts.height:
+        counts.insert(0, counted(doubts.height, "doubt"))
+    if skipped.height:
+        counts.insert(0, f"{counted(skipped.select('table', 'file', 'row').n_unique(), 'row')} skipped")
+    return ", ".join(counts)
 
 
 def show_refusal(problems: pl.DataFrame, outcome: str) -> None:
@@ -120,12 +127,15 @@ def show_check(check: "Check") -> None:
 
 
 def show_summary(run: Run, out: Path) -> None:
+    """The doubts, the headline figures, the other warnings, and where the run is."""
     problems = run.polars("problems")
-    # The published table has no `kind`: a message without its figures and names stands in for it.
-    kind = pl.col("message").str.replace_all(r'"[^"]*"|[0-9]+', "")
-    for line in ["", *summary(run), "", *describe(problems.with_columns(kind=kind), each=2)]:
+    doubts = doubt_lines(problems)
+    others = describe(with_kinds(problems.filter(~IS_OPEN)), each=2)
+    for line in ["", *doubts, *([""] if doubts else []), *summary(run), "", *others]:
         show_text(line)
-    show_text(
-        f"Published {counted(len(run.tables), 'table')} in {out / 'latest'}; {_tally(problems)}"
-        + (" (see problems.parquet)." if problems.height else ".")
-    )
+    tally = _tally(problems) + (" (see problems.parquet)." if problems.height else ".")
+    if run.is_held:
+        show_text(f"Held back in {out / HELD / run.run_id}, and {out / 'latest'} is as it was; {tally}")
+        show_text(str(RunHeld(run)))
+    else:
+        show_text(f"Published {counted(len(run.tables), 'table')} in {out / 'latest'}; {tally}")

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pipelines.ingest.settings import sections
 from pipelines.steps import STEPS
+from schemas.codes import CODES
 from schemas.fields import Field
 from schemas.inputs import INPUTS
 from schemas.results import RESULTS
@@ -63,6 +64,9 @@ def _lines() -> Iterator[str]:
             for key, f in section.model_fields.items()
         )
         yield from _table("key default choices meaning", rows)
+    yield "## Codes of problems\n\nA doubt is a warning that may [hold a run back](doubts.md)."
+    by_level = sorted(CODES.items(), key=lambda entry: entry[1].level)
+    yield from _table("code level meaning", ((f"`{name}`", code.level, code.description) for name, code in by_level))
     yield "## Input tables\n\nRequired columns are bold.\n"
     for table in INPUTS.values():
         yield f"### `{table.name}`\n\n{table.description}" + (

@@ -13,6 +13,7 @@ from prefect.artifacts import create_markdown_artifact, create_table_artifact
 from pipelines.publish.run import Run
 from pipelines.running.stages import Stages
 from pipelines.subjects import summary
+from schemas.doubts import IS_OPEN, doubt_lines, judged
 from schemas.results import RESULTS
 
 _MOST_PROBLEMS = 200
@@ -34,8 +35,12 @@ def _if_possible() -> Iterator[None]:
         get_run_logger().warning("The artifacts were not all recorded: %r", fault)
 
 
-def _record_problems(study: Path, problems: pl.DataFrame) -> None:
-    shown = problems.select(list(RESULTS["problems"].fields)).sort("severity", maintain_order=True).head(_MOST_PROBLEMS)
+def _record_problems(study: Path, problems: pl.DataFrame, is_published: bool) -> None:
+    """The first are the doubts of a run, or the errors of a refusal."""
+    if "is_doubt" not in problems.columns:  # refused before its settings were known
+        problems = judged(problems, [])
+    shown = problems.sort(~IS_OPEN if is_published else "severity", maintain_order=True)
+    shown = shown.select(list(RESULTS["problems"].fields)).head(_MOST_PROBLEMS)
     shown = shown.with_columns(pl.col("value").str.head(200))
     description = f"{shown.height:,} of {problems.height:,} problems" if problems.height else "No problems"
     create_table_artifact(shown.to_dicts(), _key(study, "problems"), description)
@@ -43,7 +48,7 @@ def _record_problems(study: Path, problems: pl.DataFrame) -> None:
 
 def record_refusal(study: Path, problems: pl.DataFrame) -> None:
     with _if_possible():
-        _record_problems(study, problems)
+        _record_problems(study, problems, is_published=False)
 
 
 def record_run(study: Path, run: Run, stages: Stages) -> None:
@@ -51,7 +56,9 @@ def record_run(study: Path, run: Run, stages: Stages) -> None:
         steps = [{"step": name, "seconds": s, "is_cached": name in stages.cached} for name, s in stages.seconds.items()]
         create_table_artifact(steps, _key(study, "steps"), "Steps")
         # Indented, it is a block of code, in which no name is taken for markup.
-        text = "\n".join([*summary(run), "", f"Published in {run.path}"])
+        problems = run.polars("problems")
+        doubts, place = doubt_lines(problems), f"{'Held back' if run.is_held else 'Published'} in {run.path}"
+        text = "\n".join([*doubts, *([""] if doubts else []), *summary(run), "", place])
         block = "".join(f"    {line}\n" for line in text.splitlines())
         create_markdown_artifact(f"Run `{run.run_id}`\n\n{block}", _key(study, "headlines"), "Headline figures")
-        _record_problems(study, run.polars("problems"))
+        _record_problems(study, problems, is_published=True)

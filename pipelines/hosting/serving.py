@@ -27,6 +27,9 @@ from schemas.problems import InputError, problem
 
 _USUAL_PORT = 4200
 _RECONNECT_S = 5
+_ADVICE = (
+    'A run that doubts its input is published all the same. To hold it back, set on_doubt = "hold" under [publish].'
+)
 
 
 def _schedule(cron: str, timezone: str) -> CronSchedule:
@@ -41,6 +44,32 @@ def _tell(flow: Any, flow_run: Any, state: Any) -> None:
     first, *rest = (state.message or "").splitlines() or [""]
     for line in [f"{time.strftime('%Y-%m-%d %H:%M:%S')} {flow_run.name}: {state.name}. {first}".strip(), *rest]:
         show_text(line)
+
+
+async def _has_ended(flow_run: Any) -> bool:
+    """Whether the run has come to an end of its own: completed, refused or held."""
+    async with get_client() as client:
+        state = (await client.read_flow_run(flow_run.id)).state
+    return bool(state and (state.is_completed() or state.is_failed()))
+
+
+async def _tell_if_cancelled(flow: Any, flow_run: Any, state: Any) -> None:
+    if not await _has_ended(flow_run):
+        _tell(flow, flow_run, state)
+
+
+def _spare_ended_runs(runner: Runner) -> None:
+    """On stopping, Prefect's runner forces Cancelled on every run whose process it still knows, ended or not.
+
+    It does so once the process has gone, so the state read here can no longer change.
+    """
+    proposer: Any = runner._state_proposer
+    propose_cancelled = proposer.propose_cancelled
+
+    async def unless_ended(flow_run: Any, *arguments: Any, **options: Any) -> bool:
+        return not await _has_ended(flow_run) and await propose_cancelled(flow_run, *arguments, **options)
+
+    proposer.propose_cancelled = unless_ended
 
 
 def _is_unreachable(fault: BaseException) -> bool:
@@ -106,7 +135,8 @@ class _Service:
     async def _serve(self) -> None:
         await self._revive_server()
         runner = Runner(name=self.deployment["name"], limit=1)  # runs publish in the order in which they read
-        hooks: Any = {name: [_tell] for name in ("on_completion", "on_failure", "on_crashed", "on_cancellation")}
+        hooks: Any = {name: [_tell] for name in ("on_completion", "on_failure", "on_crashed")}
+        hooks["on_cancellation"] = [_tell_if_cancelled]
         await runner.aadd_flow(run_study.with_options(**hooks), **self.deployment)
         handler = signal.getsignal(signal.SIGTERM)
         polling = asyncio.ensure_future(runner.start())
@@ -115,6 +145,7 @@ class _Service:
         while not (runner.started or polling.done()):
             await asyncio.sleep(0.05)
         if not polling.done():
+            _spare_ended_runs(runner)
             for line in [] if self.has_served else self.greeting:
                 show_text(line)
             self.has_served = True
@@ -136,13 +167,13 @@ def serve(study: Path, out: Path, cron: str | None, port: int | None, dask: str 
     Only the settings are read now: the tables may arrive, or be mended, later.
     """
     study = study_folder(study).resolve()
-    settings = read_settings(Snapshot(study)).study
+    settings = read_settings(Snapshot(study))
     if dask:
         cluster_at(dask)
     name = re.sub("[/%&><]", "-", study.name)  # Prefect forbids these
     deployment = {
         "name": name,
-        "schedules": [] if cron is None else [_schedule(cron, settings.timezone)],
+        "schedules": [] if cron is None else [_schedule(cron, settings.study.timezone)],
         "paused": False,
         "parameters": {"study": str(study), "out": str(out.absolute()), "dask": dask},
         "entrypoint_type": EntrypointType.MODULE_PATH,
@@ -150,11 +181,13 @@ def serve(study: Path, out: Path, cron: str | None, port: int | None, dask: str 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with prefect_server([_USUAL_PORT, 0] if port is None else [port], is_embedded=False) as server:
         api = str(get_current_settings().api.url)
-        when = "when triggered" if cron is None else f'at "{cron}" in {settings.timezone}, and when triggered'
+        when = "when triggered" if cron is None else f'at "{cron}" in {settings.study.timezone}, and when triggered'
         greeting = [
             *([f"Started a Prefect server; its page is {api.removesuffix('/api')}"] if server else []),
             f"Serving run-study/{name} on {api}: it runs {when}. Ctrl-C stops it.",
             f"To trigger it: PREFECT_API_URL={api} prefect deployment run 'run-study/{name}'",
         ]
+        if settings.publish.on_doubt == "warn":
+            greeting.insert(-1, _ADVICE)
         asyncio.run(_Service(deployment, server, greeting).run())
         return send_records(timeout_s=10)

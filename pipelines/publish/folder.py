@@ -11,7 +11,7 @@ from filelock import FileLock
 
 from pipelines.publish.run import MANIFEST, REPORT
 
-OWN = ".gridrel"
+OWN, RUNS, HELD = ".gridrel", "runs", "held"
 _RUN_ID = re.compile(r"\d{8}T\d{6}\.\d{3}Z-[0-9a-f]{6}")
 
 
@@ -45,9 +45,15 @@ def holds_only_its_run(folder: Path) -> bool:
     return all(path.name in written and path.is_file() for path in folder.iterdir())
 
 
-def run_folders(out: Path) -> list[Path]:
-    """The oldest first."""
-    return sorted(path for path in (out / "runs").iterdir() if _RUN_ID.fullmatch(path.name))
+def check_latest(out: Path) -> None:
+    latest = out / "latest"
+    if latest.exists() and not latest.is_symlink() and not own_manifest(latest):
+        raise FileExistsError(f"{latest} is not a published run. Move it away, or choose another output folder.")
+
+
+def run_folders(parent: Path) -> list[Path]:
+    """Those of `runs/` or of `held/`, the oldest first."""
+    return sorted(path for path in parent.glob("*") if _RUN_ID.fullmatch(path.name))
 
 
 def expired(earlier: list[Path], keep_runs: int | None) -> list[Path]:

@@ -11,6 +11,7 @@ import polars as pl
 
 from pipelines.report.parts import Results
 from pipelines.subjects import history_figures
+from schemas.doubts import IS_OPEN
 from schemas.problems import errors
 from schemas.results import RESULTS
 from schemas.settings import StudySettings
@@ -33,6 +34,7 @@ def own_row(
         "package_version": manifest["package_version"],
         "is_kept": True,
         "warnings": results["problems"].height - skipped.height,
+        "doubts": results["problems"].select(IS_OPEN.sum()).item(),
         "skipped_rows": skipped.select("table", "file", "row").n_unique() if skipped.height else 0,
     }
     return pl.DataFrame([row | history_figures(Results(results))], schema=_RUNS.typed(None).schema)

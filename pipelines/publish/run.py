@@ -1,6 +1,7 @@
 """A published run."""
 
 import json
+import shlex
 from collections.abc import Iterator, Mapping
 from functools import cache
 from os import PathLike
@@ -20,13 +21,23 @@ REPORT = "report.html"
 class Run:
     """`run.pandas("rates")` or `run.polars("rates")` loads a table; `run.tables` names them."""
 
+    path: Path
+    manifest: dict[str, Any]
+    run_id: str
+    tables: list[str]
+
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.manifest: dict[str, Any] = json.loads((path / MANIFEST).read_text(encoding="utf-8"))
+        self.manifest = json.loads((path / MANIFEST).read_text(encoding="utf-8"))
         if self.manifest["format_version"] > FORMAT_VERSION:
             raise ValueError(f"{path} was written by gridrel {self.manifest['package_version']}. Upgrade to open it.")
-        self.run_id: str = self.manifest["run_id"]
-        self.tables: list[str] = list(self.manifest["row_counts"])
+        self.run_id = self.manifest["run_id"]
+        self.tables = list(self.manifest["row_counts"])
+
+    @property
+    def is_held(self) -> bool:
+        """Whether it waits in `held/` because of its doubts, and is not published."""
+        return self.manifest.get("is_held", False)
 
     def polars(self, table: str) -> pl.DataFrame:
         if table not in self.tables:
@@ -38,6 +49,19 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run {self.run_id}: {', '.join(self.tables)}>"
+
+
+class RunHeld(Exception):
+    """The flow held its run back, and so fails. `run` is the whole run, in `held/`."""
+
+    run: Run
+
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
+        self.run = run
+
+    def __str__(self) -> str:
+        return f"Held back by its doubts. To publish it as it is: gridrel promote {shlex.quote(str(self.run.path))}"
 
 
 class LoadedTables(Mapping[str, pl.DataFrame]):

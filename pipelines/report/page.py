@@ -13,8 +13,8 @@ import polars as pl
 from pipelines.ingest.study import Study
 from pipelines.report.about import about, period
 from pipelines.report.markup import Content, Html, tag
-from pipelines.report.parts import Headline, Panel, Part, Results
-from pipelines.report.warnings import warning_count
+from pipelines.report.parts import Headline, Panel, Part, Results, Section
+from pipelines.report.warnings import DOUBTS, warning_count
 from pipelines.report.wording import name
 from pipelines.subjects import SECTIONS
 from pipelines.subjects.decisions import no_intervals
@@ -104,18 +104,24 @@ def _headlines(results: Results) -> Content:
     return tag("section", tag("h2", "Headline figures"), faults, grid, caveat, id="headlines")
 
 
+def _section(results: Results, section: Section) -> Html | None:
+    faults: list[Html] = []
+    parts = _each(results, section.parts, faults)
+    if not (parts or faults):
+        return None
+    rows = _rows([(_part(part), part.is_wide) for part in parts])
+    return tag("section", tag("h2", section.title), faults, rows, id=section.anchor)
+
+
 def _body(results: Results, title: str, run_id: str) -> Iterator[Content]:
-    sections, links = [], []
-    for section in SECTIONS:
-        faults: list[Html] = []
-        if (parts := _each(results, section.parts, faults)) or faults:
-            rows = _rows([(_part(part), part.is_wide) for part in parts])
-            sections.append(tag("section", tag("h2", section.title), faults, rows, id=section.anchor))
-            links.append(tag("a", section.title, href=f"#{section.anchor}"))
+    """Any doubts come before the figures that they are about."""
+    doubts = _section(results, DOUBTS)
+    drawn = [(section, html) for section in SECTIONS if (html := _section(results, section))]
+    links = [tag("a", section.title, href=f"#{section.anchor}") for section, _ in drawn]
     count = warning_count(results)
-    flag = count and tag("a", count, href="#warnings", class_="flag")
+    flag = count and tag("a", count, href="#doubts" if doubts else "#warnings", class_="flag")
     yield tag("header", tag("h1", title), tag("p", period(results), " ", flag), tag("nav", links))
-    yield tag("main", _headlines(results), sections)
+    yield tag("main", doubts, _headlines(results), [html for _, html in drawn])
     yield tag("footer", about(results, run_id))
 
 

@@ -19,12 +19,13 @@ from pipelines.ingest.origin import as_written
 from pipelines.ingest.study import Study, read_study, study_from_frames
 from pipelines.publish.folder import OWN
 from pipelines.publish.run import Run
-from pipelines.publish.writer import publish
+from pipelines.publish.writer import Evaluated, publish
 from pipelines.running.planning import idle_tables, lacking, plan
 from pipelines.running.progress import listener
 from pipelines.running.stages import Stages
 from pipelines.running.step_call import StepCall, Tables, is_result, on_threads
 from pipelines.steps import Step
+from schemas.doubts import judged
 from schemas.inputs import INPUTS
 from schemas.names import listing
 from schemas.problems import FILE, InputError, gather, problem, warning
@@ -43,7 +44,7 @@ def _plan(study: Study, only: Sequence[str] | str | None) -> tuple[list[Step], l
             f"{step.analysis} does not run, as it also needs "
             f"{' and '.join(lacking(step, study.tables)) or 'equipment'}. Add that."
         )
-        problems.append(warning(message, table=table, file=study.tables[table][FILE].first()))  # type: ignore[arg-type]
+        problems.append(warning(message, code="table-idle", table=table, file=study.tables[table][FILE].first()))  # type: ignore[arg-type]
     names = only.split(",") if isinstance(only, str) else only or ()
     if steps := plan(study.tables, [name.strip().lower() for name in names if name.strip()], study.settings):
         return steps, problems
@@ -139,7 +140,7 @@ def evaluate(
     done = evaluation.side_by_side(steps) if on_cluster else evaluation.in_turn(steps)
     of_steps = as_written(gather(part for step in done for part in step.problems), study.origins, study.tables)
     # Steps that build the same model find the same faults.
-    found = gather([*problems, of_steps]).unique(maintain_order=True)
+    found = judged(gather([*problems, of_steps]).unique(maintain_order=True), study.settings.study.accept)
     if evaluation.is_refused:
         raise InputError(found)
     results = {name: rows for step in done for name, rows in step.tables.items() if is_result(name)}
@@ -161,7 +162,7 @@ def execute(
         steps, results = evaluate(read, only, stages, cache=cache if cache.max_bytes else None, on_cluster=on_cluster)
 
     def publish_and_tell() -> Run:
-        run = publish(Path(out), read, results, steps, stages, overrides or {})
+        run = publish(Path(out), Evaluated(read, results, steps, stages, overrides or {}))
         listener().published(run)
         return run
 
@@ -176,7 +177,7 @@ def run_direct(
     fresh: bool = False,
     dask: str | None = None,
 ) -> Run:
-    """`run_study` with no Prefect: the same steps and the same results."""
+    """`run_study` with no Prefect: the same steps and the same results. A run held back has `is_held`."""
     return execute(study, out, overrides, only, fresh, cluster_at(dask) if dask else None, Stages())
 
 

@@ -1,14 +1,27 @@
 """What a run says of itself."""
 
+from typing import Annotated, Literal
+
 from pydantic import Field
 
-from schemas.section import Section
+from schemas.section import AnyCase, Section
 from schemas.tables import InputTable, ResultTable
 
 
 class PublishSettings(Section):
     keep_runs: int | None = Field(
-        default=None, ge=1, description="Keep the folders of only the last so many runs. Default: all."
+        default=None,
+        ge=1,
+        description="Keep the folders of only the last so many runs, and as many held ones. Default: all.",
+    )
+    on_doubt: Annotated[Literal["warn", "hold"], AnyCase] = Field(
+        default="warn",
+        description="`hold` keeps a run with a doubt that is not accepted in `held/`, and leaves `latest` as it was.",
+    )
+    max_move: float = Field(
+        default=2,
+        gt=1,
+        description="A doubt where only logs have changed, and a headline figure has moved by more than this factor.",
     )
 
 
@@ -31,13 +44,14 @@ RESULTS: list[ResultTable] = [
         "problems",
         "Every warning, and every row that was skipped.",
         "",
-        "table file row column value severity message",
+        "table file row column value severity message code is_doubt is_accepted",
     ),
     ResultTable(
         "runs",
         "Each run published in the folder up to this one, with its headline figures.",
         "run_id",
-        """created study_name window_start window_end analyses overrides package_version is_kept warnings skipped_rows
+        """created study_name window_start window_end analyses overrides package_version is_kept warnings doubts
+        skipped_rows
         assets failures forced_h lolp+se lole_h+se eens_mwh+se lolf+se worst_unavailability service_year saifi
         saidi_min trips_per_year""",
     ),
