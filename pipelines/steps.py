@@ -18,6 +18,7 @@ class Step:
     needs_one_of: tuple[str, ...] = ()
     uses: tuple[str, ...] = ()
     makes: tuple[str, ...] = ()
+    settings: tuple[str, ...] = ()  # sections, and "study.seed": all that it is given beside `ALWAYS_READ`
     when: str | None = None  # a section, or "section.key", of the settings that switches it on
     check: str | None = None  # what `gridrel check` calls in place of a function that may take long
     models: str | None = None  # gives the step's `Model`s, from the settings and the tables that it read and made
@@ -27,7 +28,10 @@ class Step:
         return tuple(dict.fromkeys(self.needs + self.needs_one_of + self.uses))
 
 
+ALWAYS_READ = ("study.timezone", "study.window", "study.start", "study.end", "study.bad_rows", "limits")
+
 _SYSTEMS = ("branches", "terminals", "blocks", "dependency_matrix", "cuts", "fault_trees")
+_LOGIC = ("structure", "mission")
 _FIGURES = ("equipment", "rates", "distributions", "common_causes")
 
 
@@ -36,32 +40,39 @@ _SUBJECT_STEPS = (
     Step(
         "sags", "sags", "transforms.service.sags:assess_sags",
         needs=("sags",), makes=("sag_events", "sag_indices", "sag_indices_by_origin", "sag_counts"),
+        settings=("sags",),
     ),
     Step(  # apart from the sags, so that those with no tolerances make no `sag_outages` for the history to run on
         "sag_trips", "sags", "transforms.service.trips:trip_assets",
         needs=("sags", "tolerances", "equipment"), makes=("sag_trips", "sag_outages"),
+        settings=("sags",),
     ),
     Step(
         "history", "rates", "transforms.rates.history:outage_history",
         needs=("equipment",), needs_one_of=("outages", "sag_outages"), uses=("units",),
         makes=("outage_statistics", "type_rates", "_times", "_trend_sums"),
+        settings=("rates", "life"),
     ),
     Step(
         "rates", "rates", "transforms.rates.estimates:estimate_rates",
         needs=("equipment",), uses=("outage_statistics", "handbook"), makes=("rates",),
+        settings=("rates",),
     ),
     Step(
         "fits", "life", "transforms.life.fits:fit_distributions",
         needs=(), needs_one_of=("lifetimes", "_times"), uses=("outage_statistics", "_trend_sums"),
         makes=("fits", "fit_points", "trends"),
+        settings=("life", "rates"),
     ),
     Step(
         "distributions", "life", "transforms.life.assign:assign_distributions",
         needs=("equipment", "rates"), uses=("fits", "trends"), makes=("distributions",),
+        settings=("life", "rates"),
     ),
     Step(
         "maintenance", "life", "transforms.life.maintenance:plan_maintenance",
         needs=("equipment", "distributions"), makes=("maintenance", "maintenance_curve"),
+        settings=("life", "maintenance"),
     ),
     Step(
         "adequacy", "adequacy", "transforms.adequacy.assess:assess_adequacy",
@@ -73,6 +84,7 @@ _SUBJECT_STEPS = (
         ),
         check="transforms.adequacy.assess:check_adequacy",
         models="transforms.adequacy.what_if.model:adequacy_models",
+        settings=("adequacy", "priorities", "study.seed"),
     ),
     Step(
         "structure", "structure", "transforms.structure.assess:assess_structure",
@@ -83,6 +95,7 @@ _SUBJECT_STEPS = (
         ),
         check="transforms.structure.assess:check_structure",
         models="transforms.structure.what_if.model:target_models",
+        settings=(*_LOGIC, "reinforcement", "simulation", "study.seed"),
     ),
     Step(
         "plant_states", "plant", "transforms.plant.states:assess_states",
@@ -90,27 +103,32 @@ _SUBJECT_STEPS = (
         uses=(*_SYSTEMS, *_FIGURES, "scenarios", "outages", "sag_outages", "units"),
         makes=("block_members", "scenario_states", "critical_items", "critical_configurations", "state_probabilities"),
         check="transforms.plant.states:check_states",
+        settings=_LOGIC,
     ),
     Step(
         "mission", "plant", "transforms.plant.mission:assess_missions", when="mission",
         needs=(), needs_one_of=_SYSTEMS, uses=_FIGURES, makes=("mission", "mission_summary"),
         check="transforms.plant.mission:check_missions",
+        settings=(*_LOGIC, "study.seed"),
     ),
     Step(
         "simulation", "plant", "transforms.plant.simulation:assess_simulation", when="simulation",
         needs=(), needs_one_of=_SYSTEMS, uses=_FIGURES,
         makes=("simulation", "simulation_criticality", "simulation_curve"),
         check="transforms.plant.simulation:check_simulation",
+        settings=(*_LOGIC, "simulation", "study.seed"),
     ),
     Step(
         "markov", "markov", "transforms.markov.assess:assess_markov",
         needs=(), needs_one_of=("transitions", "state_log"), uses=("states",),
         makes=("markov_states", "markov_groups", "markov_rates", "markov_summary", "markov_transient"),
         check="transforms.markov.assess:check_markov",
+        settings=("markov",),
     ),
     Step(
         "protection", "protection", "transforms.markov.protection:assess_protection",
         needs=("protection",), makes=("protection_reliability", "protection_curve"),
+        settings=("protection",),
     ),
     Step(
         "service", "service", "transforms.service.assess:assess_service",
@@ -119,6 +137,7 @@ _SUBJECT_STEPS = (
             "service_indices", "daily_saidi", "service_by_cause", "service_by_kind", "worst_feeders",
             "location_indices", "service_gaps", "interruption_costs",
         ),
+        settings=("service",),
     ),
 )  # fmt: skip
 
@@ -133,11 +152,13 @@ STEPS = (
         "priorities", "priorities", "transforms.decisions.priorities:rank_priorities", when="priorities.is_enabled",
         needs=(), needs_one_of=_MODELLED, uses=_OF_MODELS,
         makes=("priorities", "asset_priorities"),
+        settings=("priorities",),
     ),
     Step(
         "uncertainty", "uncertainty", "transforms.decisions.uncertainty:assess_uncertainty", when="uncertainty",
         needs=(), needs_one_of=_MODELLED, uses=(*_OF_MODELS, "outage_statistics", "priorities"),
         makes=("uncertainty", "priority_uncertainty"),
+        settings=("uncertainty", "rates", "study.seed"),
     ),
 )  # fmt: skip
 

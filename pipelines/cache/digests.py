@@ -2,21 +2,32 @@
 
 import hashlib
 import platform
+import re
 import secrets
 import sys
+from collections.abc import Iterable
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import requires, version
+from operator import attrgetter
 from pathlib import Path
 
 import polars as pl
+from pydantic import BaseModel
+
+from schemas.settings import Settings
 
 _ROOT = Path(__file__).resolve().parents[2]
-_LIBRARIES = ("networkx", "numba", "numpy", "pandera", "polars", "scipy", "tzdata")
 _ROWS_AT_ONCE = 1 << 19
 
 
 def digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
+
+
+def libraries() -> dict[str, str]:
+    """The version of each library that the package requires. Those of extras do no step's arithmetic."""
+    needed = [line for line in requires("gridrel") or () if ";" not in line]
+    return {name: version(name) for name in sorted(re.split(r"[^\w.-]", line)[0] for line in needed)}
 
 
 @cache
@@ -29,7 +40,20 @@ def code_digest() -> str:
         for path in (_ROOT / package).rglob(pattern)
         if path.is_file()
     }
-    return digest(sorted(sources.items()), [version(name) for name in _LIBRARIES], sys.version_info[:2])
+    return digest(sorted(sources.items()), libraries(), sys.version_info[:2])
+
+
+def settings_digest(settings: Settings, paths: Iterable[str]) -> str:
+    """Of the settings at these paths. A second dump tells a default from the same value set by hand."""
+    values = [(path, attrgetter(path)(settings)) for path in paths]
+    return digest(
+        [
+            (path, value.model_dump(), value.model_dump(exclude_unset=True))
+            if isinstance(value, BaseModel)
+            else (path, value)
+            for path, value in values
+        ]
+    )
 
 
 def is_plain_table(rows: object) -> bool:

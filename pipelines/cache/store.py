@@ -5,7 +5,6 @@ import json
 import os
 import re
 import zipfile
-from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
@@ -14,22 +13,21 @@ import polars as pl
 from filelock import FileLock
 
 from pipelines.cache.digests import is_plain_table
-from pipelines.cache.watching import values_digest
 from schemas.problems import InputError
 from schemas.settings import Settings
 
 Tables = dict[str, pl.DataFrame]
-_ENTRY = re.compile(r"[0-9a-f]{32}-[0-9a-f]{32}\.zip")
+_ENTRY = re.compile(r"[0-9a-f]{32}(-[0-9a-f]{32})?\.zip")  # those of the first release had two digests
 _INDEX = "entry.json"
 
 
 class Cache:
-    """An entry's name is the digest of its step, code and tables, then that of the settings which the step read."""
+    """An entry's name is the digest of its step, code, tables and settings."""
 
     def __init__(self, folder: Path, settings: Settings, is_fresh: bool = False) -> None:
-        self.folder, self.settings, self.is_fresh = folder, settings, is_fresh
+        self.folder, self.is_fresh = folder, is_fresh
         self.max_bytes = settings.cache.max_mb * 1e6
-        self._waiting: list[tuple[str, Collection[str], Tables]] = []
+        self._waiting: list[tuple[str, Tables]] = []
 
     def __enter__(self) -> Self:
         return self
@@ -40,38 +38,36 @@ class Cache:
                 self._store(*entry)
         self._trim()
 
-    def _name(self, key: str, paths: Collection[str]) -> str:
-        return f"{key}-{values_digest(self.settings, paths)}.zip"
-
     def load(self, key: str) -> Tables | None:
-        for path in () if self.is_fresh else self.folder.glob(f"{key}-*.zip"):
-            # Whatever the damage, and the zip's checksums find it, the step is computed again.
-            with suppress(Exception), zipfile.ZipFile(path) as entry:
-                index = json.loads(entry.read(_INDEX))
-                if path.name == index["name"] == self._name(key, index["settings"]):
-                    made = {name: pl.read_ipc(entry.read(f"{name}.arrow")) for name in index["tables"]}
-                    with suppress(OSError):
-                        os.utime(path)  # the least recently used goes first
-                    return made
+        """Whatever the damage, and the zip's checksums find it, the step is computed again."""
+        if self.is_fresh:
+            return None
+        with suppress(Exception), zipfile.ZipFile(path := self.folder / f"{key}.zip") as entry:
+            index = json.loads(entry.read(_INDEX))
+            if index["name"] == path.name:
+                made = {name: pl.read_ipc(entry.read(f"{name}.arrow")) for name in index["tables"]}
+                with suppress(OSError):
+                    os.utime(path)  # the least recently used goes first
+                return made
         return None
 
-    def save(self, key: str, paths: Collection[str], made: Tables) -> None:
+    def save(self, key: str, made: Tables) -> None:
         """A first run's entries wait for its end, so that a refused one leaves no output folder."""
         if self.folder.is_dir():
-            self._store(key, paths, made)
+            self._store(key, made)
         else:
-            self._waiting.append((key, paths, dict(made)))
+            self._waiting.append((key, dict(made)))
 
-    def _store(self, key: str, paths: Collection[str], made: Tables) -> None:
+    def _store(self, key: str, made: Tables) -> None:
         """A cache that cannot be written costs time, not the run."""
         if not all(map(is_plain_table, made.values())):
             return
-        name, part = self._name(key, paths), self.folder / "entry.part"
+        name, part = f"{key}.zip", self.folder / "entry.part"
         with suppress(OSError):
             self.folder.mkdir(parents=True, exist_ok=True)
             with FileLock(self.folder / "lock"):
                 try:
-                    _write(part, {"name": name, "settings": sorted(paths), "tables": list(made)}, made)
+                    _write(part, {"name": name, "tables": list(made)}, made)
                     if part.stat().st_size <= self.max_bytes:
                         part.replace(self.folder / name)
                 finally:

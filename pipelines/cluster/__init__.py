@@ -6,11 +6,11 @@ from contextlib import AbstractContextManager
 from functools import partial
 from importlib.util import find_spec
 
-from pipelines.running.step_call import Outcome, StepCall
+from pipelines.running.step_call import StepCall, Tables
 from schemas.problems import InputError, problem
 from schemas.settings import Settings
 
-Compute = Callable[[StepCall], Outcome]
+Compute = Callable[[StepCall], Tables]
 Cluster = Callable[[Settings], AbstractContextManager[Compute]]
 
 

@@ -16,7 +16,7 @@ from pipelines.cluster import Compute
 from pipelines.cluster.parcels import pack
 from pipelines.cluster.worker import run_step
 from pipelines.running.progress import listener
-from pipelines.running.step_call import Outcome, StepCall
+from pipelines.running.step_call import StepCall, Tables
 from pipelines.running.threads import thread_count
 from schemas.settings import Settings
 
@@ -56,7 +56,7 @@ def connected(address: str, through_prefect: bool, settings: Settings) -> Iterat
         yield partial(_compute, client, settings.dask.wait_s)
 
 
-def _compute(client: Client, wait_s: float, call: StepCall) -> Outcome:
+def _compute(client: Client, wait_s: float, call: StepCall) -> Tables:
     key, advanced = f"{call.step.name}-{secrets.token_hex(8)}", partial(listener().advanced, call.step.name)
     # Each step of a name shares a topic, as a scheduler keeps every topic for good.
     topic = f"gridrel-{call.step.name}"

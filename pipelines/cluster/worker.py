@@ -15,7 +15,6 @@ import polars as pl
 from distributed import Client, Future, get_worker, worker_client
 
 from pipelines.cache.digests import code_digest
-from pipelines.cache.watching import Reads
 from pipelines.cluster.parcels import Parcel, pack
 from transforms.workers import Workers
 
@@ -47,7 +46,7 @@ def run_step(code: str, call: Parcel, topic: str) -> Parcel:
     with worker_client() as client:
         step = _Step(client, code, topic)
         try:
-            return pack(call.open()(lambda seen: Workers(_Map(step, seen), step)))
+            return pack(call.open()(Workers(_Map(step), step)))
         finally:  # the worker's client lives on, and a traceback may hold these for long
             for future in list(step.futures):
                 future.release()
@@ -60,19 +59,18 @@ class _Bundle:
     results: list
     fault: Exception | None
     seconds: float
-    paths: set[str]
 
 
 def run_chunks(code: str, work: Parcel, chunks: Parcel, numbers: list[int], *shared: Parcel) -> Parcel:
     _check_code(code)
-    (function, seen), items = work.content, chunks.open(dict(zip(numbers, shared, strict=True)))
+    function, items = work.content, chunks.open(dict(zip(numbers, shared, strict=True)))
     results, fault, began = [], None, time.perf_counter()
     try:
         for item in items:
             results.append(function(item))
     except Exception as error:  # it counts only if the step reads so far
         fault = error
-    return pack(_Bundle(results, fault, time.perf_counter() - began, set(seen.paths)))
+    return pack(_Bundle(results, fault, time.perf_counter() - began))
 
 
 class _Step:
@@ -143,14 +141,13 @@ class _Map:
     """Results in order, with a few tasks for each thread ahead of the reader. The function is sent once."""
 
     step: _Step
-    seen: Reads
 
     def __reduce__(self) -> tuple:
         return getattr, (Workers(), "map")  # a chunk does its own chunks
 
     def __call__(self, function: Callable, items: Iterable) -> Iterator:
         step, rest, size = self.step, iter(items), 1
-        work, shared = step.send((function, self.seen)), _Shared(step)
+        work, shared = step.send(function), _Shared(step)
         running: deque[tuple[Future, float]] = deque()
         try:
             while True:
@@ -164,7 +161,6 @@ class _Map:
                 future, sent = running.popleft()
                 parcel = future.result()
                 bundle: _Bundle = parcel.open()
-                self.seen.paths |= bundle.paths
                 yield from bundle.results
                 if bundle.fault:
                     raise bundle.fault

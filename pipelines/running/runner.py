@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from pipelines.cache.digests import code_digest, digest, table_digest
+from pipelines.cache.digests import code_digest, digest, settings_digest, table_digest
 from pipelines.cache.store import Cache
 from pipelines.cluster import Cluster, Compute, cluster_at
 from pipelines.ingest.origin import as_written
@@ -91,16 +91,17 @@ class _Evaluation:
 
     def _recall_or_compute(self, call: StepCall) -> Tables:
         if self.cache is None:
-            return self.compute(call)[0]
+            return self.compute(call)
         for rows in call.tables.values():
             if id(rows) not in self.digests:
                 self.digests[id(rows)] = table_digest(rows)
-        key = digest(call.path, code_digest(), [(name, self.digests[id(rows)]) for name, rows in call.tables.items()])
+        tables = [(name, self.digests[id(rows)]) for name, rows in call.tables.items()]
+        key = digest(call.path, code_digest(), tables, settings_digest(call.settings, call.setting_paths))
         if (made := self.cache.load(key)) is not None:
             self.stages.cached.add(call.step.name)
             return made
-        made, paths = self.compute(call)
-        self.cache.save(key, paths, made)
+        made = self.compute(call)
+        self.cache.save(key, made)
         return made
 
     def in_turn(self, steps: Sequence[Step]) -> list[_Done]:

@@ -1,18 +1,18 @@
 """One call of a step's function, in this process or on a worker."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import polars as pl
+from pydantic import BaseModel
 
-from pipelines.cache.watching import Reads, Watched, reads
 from pipelines.running.progress import listener
 from pipelines.running.threads import thread_count, thread_map
-from pipelines.steps import MODEL_STEPS, Step
+from pipelines.steps import ALWAYS_READ, MODEL_STEPS, Step
 from schemas.results import RESULTS
 from schemas.settings import Settings
 from schemas.validation import conform
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from transforms.changes.model import Model
 
 Tables = dict[str, pl.DataFrame]
-Outcome = tuple[Tables, set[str]]  # the tables that a step made, and the settings that it read
+Part = TypeVar("Part", bound=BaseModel)
 
 
 def is_result(table: str) -> bool:
@@ -35,12 +35,18 @@ def _imported(path: str) -> Callable:
     return getattr(import_module(module), name)
 
 
-def _models(settings: Any, tables: Tables) -> Iterator[list["Model"]]:
-    """The models of each step that has run, built from that step's own tables."""
-    for step in MODEL_STEPS:
-        if step.models and step.makes[0] in tables:
-            of_step = {name: tables[name] for name in step.reads + step.makes if name in tables}
-            yield _imported(step.models)(settings, of_step)
+def _part_of(section: Part, paths: Collection[str]) -> Part:
+    """A copy that has only these settings, as `name` or `name.inner`. To read any other raises `AttributeError`."""
+    part = section.model_copy()
+    for name in type(section).model_fields:
+        inner = [path.removeprefix(f"{name}.") for path in paths if path.startswith(f"{name}.")]
+        if name in paths:
+            continue
+        if inner:
+            vars(part)[name] = _part_of(getattr(section, name), inner)
+        else:
+            del vars(part)[name]
+    return part
 
 
 @dataclass(frozen=True)
@@ -50,22 +56,36 @@ class StepCall:
     settings: Settings
     tables: Tables
 
-    def __call__(self, lend: Callable[[Reads], Workers]) -> Outcome:
-        function, seen = _imported(self.path), reads()
-        parameters, settings = inspect.signature(function).parameters, Watched(self.settings, seen)
+    @property
+    def _model_steps(self) -> list[Step]:
+        """Those that have run, and whose tables this step reads."""
+        return [step for step in MODEL_STEPS if step.makes[0] in self.tables]
+
+    @property
+    def setting_paths(self) -> list[str]:
+        """The step is given these settings and no others, so they are all that its cached result depends on."""
+        return sorted({*ALWAYS_READ, *(path for step in (self.step, *self._model_steps) for path in step.settings)})
+
+    def _models(self, settings: Settings) -> Iterator[list["Model"]]:
+        """Each subject builds its own, from the tables of its own step."""
+        for step in self._model_steps:
+            of_step = {name: self.tables[name] for name in step.reads + step.makes if name in self.tables}
+            yield _imported(str(step.models))(settings, of_step)
+
+    def __call__(self, workers: Workers) -> Tables:
+        function, settings = _imported(self.path), _part_of(self.settings, self.setting_paths)
+        parameters = inspect.signature(function).parameters
         arguments: dict[str, Any] = dict(self.tables)
         if "models" in parameters:
             arguments = {name: rows for name, rows in self.tables.items() if name in parameters}
-            arguments["models"] = list(_models(settings, self.tables))
+            arguments["models"] = list(self._models(settings))
         if "workers" in parameters:
-            arguments["workers"] = lend(seen)
+            arguments["workers"] = workers
         made = function(settings=settings, **arguments)
         assert made.keys() <= {*self.step.makes, "problems"}, f"{self.step.name} made an undeclared table"
-        made = {name: conform(RESULTS[name], rows) if is_result(name) else rows for name, rows in made.items()}
-        return made, set(seen.paths)
+        return {name: conform(RESULTS[name], rows) if is_result(name) else rows for name, rows in made.items()}
 
 
-def on_threads(call: StepCall) -> Outcome:
+def on_threads(call: StepCall) -> Tables:
     threads = thread_count(call.settings.study.threads)
-    workers = Workers(partial(thread_map, threads=threads), partial(listener().advanced, call.step.name), threads)
-    return call(lambda _: workers)
+    return call(Workers(partial(thread_map, threads=threads), partial(listener().advanced, call.step.name), threads))

@@ -85,7 +85,7 @@ def main(scratch):
     with cluster_at("local")(idle(empty_tasks).settings) as compute:
 
         def times(call):
-            return compute(call)[0]["_times"]
+            return compute(call)["_times"]
 
         report("ms for an empty task", 1e3 * times(idle(empty_tasks))[1], "one chunk to a task")
         report("ms for an empty chunk", 1e3 * times(idle(empty_chunks))[1], "bundled")

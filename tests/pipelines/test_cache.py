@@ -1,17 +1,17 @@
-import copy
 import os
-import pickle
 import random
+import re
 import shutil
+import tomllib
+from pathlib import Path
 
 import polars as pl
 import pytest
 
 from pipelines import InputError, run_direct
-from pipelines.cache.digests import table_digest
-from pipelines.cache.watching import Watched, reads, values_digest
+from pipelines.cache.digests import libraries, table_digest
 from pipelines.command.starter import EXAMPLES
-from pipelines.ingest.settings import build_settings
+from pipelines.running.step_call import StepCall, on_threads
 from pipelines.steps import Step
 from schemas.problems import problems_at
 from schemas.results import RESULTS
@@ -90,7 +90,7 @@ def test_the_cache_is_bounded_and_keeps_what_is_in_use(study, tmp_path):
 
 
 def warn_of_each(settings, equipment):
-    return {"problems": problems_at(equipment, "equipment", "equipment_id", "Look.", "warning"), "_ids": equipment}
+    return {"problems": problems_at(equipment, "equipment", "equipment_id", "Look.", "table-idle"), "_ids": equipment}
 
 
 def make_rates(settings, _ids):
@@ -114,7 +114,7 @@ def own_steps(monkeypatch):
     steps = [
         Step("warn", "rates", f"{__name__}:warn_of_each", ("equipment",), makes=("_ids", "type_rates")),
         Step("make", "rates", f"{__name__}:make_rates", ("_ids",), makes=("rates",)),
-        Step("replace", "rates", f"{__name__}:replace_rates", ("rates",), makes=("rates",)),
+        Step("replace", "rates", f"{__name__}:replace_rates", ("rates",), makes=("rates",), settings=("study.seed",)),
         Step("add", "rates", f"{__name__}:add_one", ("rates",), makes=("rates",)),
     ]
     monkeypatch.setattr("pipelines.running.planning.STEPS", steps)
@@ -150,31 +150,15 @@ def test_a_refusal_is_never_cached(study, tmp_path):
             run_direct(study(equipment=EQUIPMENT.replace("3,20", ",")), tmp_path / "out")
 
 
-@pytest.mark.parametrize(
-    ("use", "change"),
-    [
-        (lambda s: s.study.seed, {"study.seed": 1}),
-        (lambda s: s.simulation is None, {"simulation": {}}),
-        (lambda s: s.reinforcement.is_asked, {"reinforcement.budget": 1}),
-        (lambda s: s.study.instant(s.study.start), {"study.timezone": "Asia/Tokyo"}),
-        (lambda s: s.adequacy.model_dump(), {"adequacy.years": 9}),
-        (lambda s: dict(s.adequacy), {"adequacy.years": 9}),
-        (lambda s: vars(s.adequacy), {"adequacy.years": 9}),
-        (lambda s: s.adequacy == Settings().adequacy, {"adequacy.years": 9}),
-        (lambda s: s.adequacy.model_fields_set, {"adequacy.method": "auto"}),
-        (lambda s: pickle.loads(pickle.dumps(s)).adequacy.years, {"adequacy.years": 9}),
-        (lambda s: copy.deepcopy(s).adequacy.years, {"adequacy.years": 9}),
-        (lambda s: s.model_copy(update={"adequacy": s.adequacy.model_copy(update={"years": 5})}).adequacy.method, {"adequacy.method": "exact"}),
-    ],
-)  # fmt: skip
-def test_any_use_of_a_setting_is_seen_and_no_other_section_counts(use, change):
-    def settings(overrides):
-        return build_settings({"study": {"start": "2020-01-01"}}, overrides)
+def test_a_step_cannot_read_a_setting_that_it_does_not_declare():
+    step = Step("replace", "rates", f"{__name__}:replace_rates", ("rates",), makes=("rates",))
+    with pytest.raises(AttributeError, match="seed"):
+        on_threads(StepCall(step, step.function, Settings(), {"rates": RESULTS["rates"].typed(None)}))
 
-    seen = reads()
-    assert use(Watched(settings({}), seen)) == use(settings({})) != use(settings(change))
-    same, changed, other = (values_digest(settings(o), seen.paths) for o in ({}, change, {"rates.estimator": "own"}))
-    assert changed != same == other
+
+def test_the_cache_follows_every_library_that_the_package_requires():
+    required = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]["dependencies"]
+    assert sorted(libraries()) == sorted(re.match(r"[\w-]+", line)[0] for line in required if ";" not in line)
 
 
 def test_a_digest_is_of_content_however_it_is_stored():

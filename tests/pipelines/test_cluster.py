@@ -78,10 +78,11 @@ def cluster(scheduler):
 
 
 def on_cluster(cluster, function):
-    step = Step(function.__name__, "test", f"{__name__}:{function.__name__}", (), makes=("_found",))
+    step = Step(
+        function.__name__, "test", f"{__name__}:{function.__name__}", (), makes=("_found",), settings=("study.seed",)
+    )
     with cluster_at(cluster.address)(Settings()) as compute:
-        made, paths = compute(StepCall(step, step.function, Settings(), {}))
-    return made["_found"], paths
+        return compute(StepCall(step, step.function, Settings(), {}))["_found"]
 
 
 def test_every_analysis_gives_the_results_of_one_thread_with_no_file_to_be_seen(cluster, tmp_path):
@@ -172,19 +173,19 @@ def shares(settings, workers):
 
 
 def test_chunks_reach_both_workers(cluster):
-    assert on_cluster(cluster, spreads)[0] == 2
+    assert on_cluster(cluster, spreads) == 2
 
 
 def test_the_map_is_lazy_and_ordered_and_reports_the_settings_that_chunks_read(cluster):
-    found, paths = on_cluster(cluster, stops_short)
-    assert found == [number**2 for number in range(700)] and "study.seed" in paths
+    found = on_cluster(cluster, stops_short)
+    assert found == [number**2 for number in range(700)]
     with pytest.raises(InputError) as refusal:
         on_cluster(cluster, goes_too_far)
     assert refusal.value.problems.select("file", "row").rows() == [("chunks.csv", 700)]
 
 
 def test_what_chunks_share_is_not_sent_with_each(cluster):
-    assert on_cluster(cluster, shares)[0] == [500_000 + number for number in range(300)]
+    assert on_cluster(cluster, shares) == [500_000 + number for number in range(300)]
     sent, array, table = [], np.ones(100_000), pl.DataFrame({"a": np.ones(100_000)})
     shared = _Shared(SimpleNamespace(send=lambda value: sent.append(value) or Parcel(b"", 0)))
     sizes = [shared.pack([(array, table, number)])[0].size for number in range(9)]
