@@ -37,6 +37,13 @@ _MILLISECONDS = {
     "_days": 24 * 3.6e6, "_years": HOURS_PER_YEAR * 3.6e6,
 }  # fmt: skip
 
+# For one of our units, the others in which a quantity may come, and their size in ours.
+_OTHER_UNITS = {
+    "_mw": {"_kw": 1e-3, "_gw": 1e3},
+    "_mwh": {"_kwh": 1e-3, "_gwh": 1e3},
+    "_km": {"_miles": 1.609344, "_mi": 1.609344, "_m": 1e-3, "_ft": 0.0003048},
+}
+
 _COMPANIONS = {
     "_low": "Lower 95% bound of `{}`.",
     "_high": "Upper 95% bound of `{}`.",
@@ -65,9 +72,11 @@ class Field:
         if self.name.endswith("_per_year"):
             return {self.name: 1.0, self.name.removesuffix("_per_year") + "_per_hour": HOURS_PER_YEAR}
         stem, _, unit = self.name.rpartition("_")
-        if (own := _MILLISECONDS.get(f"_{unit}")) and not stem.endswith("_per"):
+        if stem.endswith("_per"):
+            return {self.name: 1.0}
+        if own := _MILLISECONDS.get(f"_{unit}"):
             return {self.name: 1.0} | {stem + suffix: size / own for suffix, size in _MILLISECONDS.items()}
-        return {self.name: 1.0}
+        return {self.name: 1.0} | {stem + suffix: size for suffix, size in _OTHER_UNITS.get(f"_{unit}", {}).items()}
 
 
 @cache

@@ -3,12 +3,18 @@
 import codecs
 from datetime import UTC, date, datetime
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from schemas.doubts import accepted_code
-from schemas.names import fold, suggest
 from schemas.rolling import DAYS, Length, day_named, earlier
 from schemas.section import AnyCase, OneOrMore, Section
 from schemas.subjects.adequacy import AdequacySettings
@@ -22,6 +28,7 @@ from schemas.subjects.report import ReportSettings
 from schemas.subjects.runs import CacheSettings, DaskSettings, PublishSettings
 from schemas.subjects.service import SagsSettings, ServiceSettings
 from schemas.subjects.structure import ReinforcementSettings, StructureSettings
+from schemas.zones import zone, zone_name
 
 
 def _text(value: Any) -> Any:
@@ -30,13 +37,6 @@ def _text(value: Any) -> Any:
 
 def _texts(value: Any) -> Any:
     return [_text(item) for item in (value if isinstance(value, list) else [value])]
-
-
-def _zone(name: str) -> str:
-    known = {fold(zone): zone for zone in available_timezones() - {"localtime", "Factory"}}
-    if fold(name) not in known:
-        raise ValueError(f'Unknown time zone; use a name such as "America/Chicago".{suggest(name, known.values())}')
-    return known[fold(name)]
 
 
 def _encoding(name: str) -> str:
@@ -59,7 +59,7 @@ def _instant(value: Any) -> datetime:
 
 Text = Annotated[str, BeforeValidator(_text)]
 Texts = Annotated[list[str], BeforeValidator(_texts)]
-Zone = Annotated[str, AfterValidator(_zone)]
+Zone = Annotated[str, AfterValidator(zone_name)]
 Instant = Annotated[datetime, BeforeValidator(_instant)]
 
 
@@ -94,14 +94,14 @@ class StudySettings(Section):
     )
 
     def instant(self, local: datetime) -> datetime:
-        return (local if local.tzinfo else local.replace(tzinfo=ZoneInfo(self.timezone))).astimezone(UTC)
+        return (local if local.tzinfo else local.replace(tzinfo=zone(self.timezone))).astimezone(UTC)
 
     @field_validator("end", mode="before")
     @classmethod
     def _roll_end(cls, end: Any, given: ValidationInfo) -> Any:
         name = "today" if end is None and given.data.get("window") else str(end).strip().lower()
         if name in DAYS:
-            return day_named(name, datetime.now(ZoneInfo(given.data.get("timezone", "UTC"))).date())
+            return day_named(name, datetime.now(zone(given.data.get("timezone", "UTC"))).date())
         if isinstance(end, str) and not any(map(str.isdigit, end)):
             raise ValueError(f"Write a date such as 2024-01-01, or one of {', '.join(DAYS)}.")
         return end
@@ -128,6 +128,7 @@ class TableSettings(Section):
     sheet: Texts = Field(
         default=[], description="The workbook's sheet; a list stacks sheets. Default: the one with the table's columns."
     )
+    header: Texts = Field(default=[], description="The names of the columns, in order, for a file that has no header.")
     encoding: Annotated[str, AfterValidator(_encoding)] | None = Field(
         default=None, description="For text that is not UTF-8, UTF-16 or Windows-1252."
     )
@@ -139,7 +140,8 @@ class TableSettings(Section):
     )
     decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark, where the file cannot tell.")
     columns: dict[str, Texts] = Field(
-        default={}, description="Our name = the file's header. A list joins columns with a space."
+        default={},
+        description="Our name = the file's header, or `$file` for the file's stem. A list joins columns with a space.",
     )
     values: dict[str, dict[str, Text]] = Field(
         default={}, description="For a column, by our name: the file's word = our word."
@@ -151,6 +153,7 @@ class TableSettings(Section):
     distinct: bool = Field(
         default=False, description="Keep the first row of each key, for a register taken from a log."
     )
+    _dotted: set[str] = PrivateAttr(default_factory=set)  # the settings that the file writes a line an entry
 
 
 class Settings(Section):

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pipelines.ingest.sheet import Sheet
+from pipelines.ingest.sheet import Sheet, Sought
 from schemas.fields import Field
-from schemas.names import fold_header, listing, nearest, suggest
+from schemas.names import fold, fold_header, listing, nearest, suggest
 from schemas.problems import problem, warning
 from schemas.settings import TableSettings
 from schemas.tables import InputTable
@@ -54,12 +54,13 @@ def _is_day_and_clock(day: str, clock: str) -> bool:
     )
 
 
-def known_headers(table: InputTable, options: TableSettings) -> set[str]:
+def seek(table: InputTable, options: TableSettings) -> Sought:
+    """With every header that the table may have."""
     names = [*_spellings(table), *options.keep, *(header for headers in options.columns.values() for header in headers)]
     names += [
         part for f in table.fields.values() if f.type == "time" for parts in _time_parts(f.name) for part in parts
     ]
-    return set(map(fold_header, names))
+    return Sought(table, options, set(map(fold_header, names)))
 
 
 def setting_problems(table: InputTable, options: TableSettings) -> Iterator[pl.DataFrame]:
@@ -78,7 +79,7 @@ class ColumnMatch:
     """`sources` by field, the positions of the `keep` columns, and the `problems` met on the way."""
 
     def __init__(self, table: InputTable, options: TableSettings, sheet: Sheet, file: str) -> None:
-        self.table, self.options, self.header = table, options, sheet.header
+        self.table, self.options, self.header, self._cells = table, options, sheet.header, sheet.cells
         self._place: dict = {"table": table.name, "file": file, "row": sheet.header_row}
         self.problems: list[pl.DataFrame] = []
         self.sources: dict[str, list[Source]] = {}
@@ -96,9 +97,8 @@ class ColumnMatch:
         self._report_unusable(sheet, set(range(len(self.header))) if table.is_matrix else used | set(self.keep))
 
     def _report_unusable(self, sheet: Sheet, used: set[int]) -> None:
-        for at in sorted(used.intersection(sheet.nested)):
-            message = "This column holds lists or records. Give each value a cell of its own."
-            self.problems.append(problem(message, column=self.header[at], **self._place))
+        for at in sorted(used.intersection(sheet.unusable)):
+            self.problems.append(problem(sheet.unusable[at], column=self.header[at], **self._place))
         for at in sorted(used.intersection(sheet.bare_formulas)):
             if rows := [row for row in sheet.bare_formulas[at] if row > (sheet.header_row or 0)]:
                 place: dict = self._place | {"row": rows[0]}
@@ -113,7 +113,9 @@ class ColumnMatch:
                 if at in s.positions
             ):
                 self.problems.append(
-                    warning(message, column=self.header[at], **self._place | {"row": sheet.merged[at]})
+                    warning(
+                        message, code="merged-number", column=self.header[at], **self._place | {"row": sheet.merged[at]}
+                    )
                 )
 
     def _find(self, name: str) -> int | None:
@@ -152,7 +154,17 @@ class ColumnMatch:
         needs_exact = field.name in self.table.one_of and self._mapped.intersection(self.table.one_of)
         for name in field.spellings():
             if name in self.header or not needs_exact:
-                self._add(name, free([name]))
+                self._add(name, [at for at in free([name]) if self._is_wanted(field, name, at)])
+
+    def _is_wanted(self, field: Field, spelling: str, at: int) -> bool:
+        """A power or a length in another unit is read unasked only where it is the only one, and holds no words."""
+        if spelling == field.name or field.unit not in ("MW", "MWh", "km"):
+            return True
+        if field.name in self.sources:
+            return False
+        cells = self._cells[str(at)].drop_nulls()
+        words = cells.filter(~cells.str.contains(r"^[+-]?[0-9.,][0-9.,'’\s]*(?:[eE][+-]?[0-9]+)?$")).unique()
+        return field.name in self.table.required or set(map(fold, words)) <= set(map(fold, self.options.missing))
 
     def _likely_line(self, name: str, spare: list[str]) -> str:
         """The entry of `columns` that would most likely supply the field."""
@@ -194,4 +206,4 @@ class ColumnMatch:
                     f"This column is not used. If it is {name}{unit}, write under [tables.{table.name}]: "
                     f"columns = {{ {line} }}"
                 )
-                self.problems.append(warning(message, column=header, **self._place))
+                self.problems.append(warning(message, code="column-not-read", column=header, **self._place))

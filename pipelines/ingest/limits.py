@@ -31,3 +31,13 @@ def check_shape(limits: LimitsSettings, rows: int, columns: int, sheet: str | No
     setting = "max_cells" if sheet is None else "max_sheet_cells"
     if rows * columns > getattr(limits, setting):
         raise Unreadable(past(limits, setting, f"{state} {rows:,} × {columns:,} cells", mend))
+
+
+def is_sparse(rows: int, columns: int, filled: int, least: int = 200_000) -> bool:
+    """Whether a grid of over `least` cells is nearly all empty. It takes its full memory, however small the file."""
+    return rows * columns > max(least, 50 * filled)
+
+
+def check_filled(rows: int, columns: int, filled: int, mend: str) -> None:
+    if is_sparse(rows, columns, filled, least=2_000_000):
+        raise Unreadable(f"Nearly all of the {rows:,} × {columns:,} cells are empty. {mend}")

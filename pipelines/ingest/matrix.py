@@ -35,11 +35,11 @@ def _member_columns(sheet: ParsedSheet) -> tuple[dict[int, str], list[pl.DataFra
         is_index = (at < block_at and _INDEX.fullmatch(name)) or name == "indexlevel0"
         if is_index and cells.str.contains("^[0-9]+$").all(ignore_nulls=False) and cells.is_unique().all():
             message = "This column is read as the rows' numbers. If it holds members, move it after block."
-            problems.append(warning(message, column=header or f"column {at + 1}", **place))
+            problems.append(warning(message, code="matrix-reading", column=header or f"column {at + 1}", **place))
             continue
         if _REMARK.fullmatch(name):
             message = "This column is read as members, as every other column is. If it holds remarks, remove it."
-            problems.append(warning(message, column=header, **place))
+            problems.append(warning(message, code="matrix-reading", column=header, **place))
         columns[at] = header or f"column {at + 1}"
     words = [sheet.cells[str(at)].drop_nulls().str.to_lowercase() for at in columns]
     if len(words) > 1 and all(column.is_in(_TICKS).all() for column in words):
@@ -54,7 +54,9 @@ def spread(sheet: ParsedSheet) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
     rows = sheet.rows.with_columns(block=_name(col("block")))
     is_bare = ~col("block").str.starts_with("@")
     bare = rows.filter(is_bare)
-    problems = [problems_at(bare, table, "block", "A block starts with @, and is read so. Write the @.", "warning")]
+    problems = [
+        problems_at(bare, table, "block", "A block starts with @, and is read so. Write the @.", "matrix-reading")
+    ]
     rows = rows.with_columns(block=pl.when(is_bare).then("@" + col("block")).otherwise("block"))
     columns, found = _member_columns(sheet)
     problems += found
@@ -83,34 +85,38 @@ def spread(sheet: ParsedSheet) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
     is_like_bare = pl.struct("system", block="member").is_in(
         bare.select(pl.struct("system", "block")).to_series().implode()
     )
-    for where, message, severity in (
-        (col("member").is_in(["", "@"]), f"It names nothing. {forms}", "error"),
-        (col("member").str.contains(r"^[-–—.?]+$"), "If this stands for no member, list it in missing = […].", "error"),
-        (col("member").str.contains(SHEET_ERROR), SHEET_ERROR_MEND, "error"),
+    for where, message, code in (
+        (col("member").is_in(["", "@"]), f"It names nothing. {forms}", "bad-input"),
+        (
+            col("member").str.contains(r"^[-–—.?]+$"),
+            "If this stands for no member, list it in missing = […].",
+            "bad-input",
+        ),
+        (col("member").str.contains(SHEET_ERROR), SHEET_ERROR_MEND, "bad-input"),
         (
             col("member").str.contains(r"(?i)[,;+ ](r\d*|fs) *:|[,;+] *@|^@\S+ +@"),
             "This cell holds several members. Give each a cell of its own.",
-            "error",
+            "bad-input",
         ),
-        (col("member").str.contains(_ROLE), f"A member has one role. {forms}", "error"),
+        (col("member").str.contains(_ROLE), f"A member has one role. {forms}", "bad-input"),
         (
             is_like_bare & (col("block") != "@" + col("member")),
             "This is an item, yet a block is written the same way. Write the block with its @ everywhere.",
-            "error",
+            "bad-input",
         ),
         (
             prefix.str.contains(r"\d") & ~pl.struct("system", "block", prefix).is_first_distinct(),
             "Another member has this number; each is read as redundant by itself. If they work only together, "
             "make them a block.",
-            "warning",
+            "matrix-reading",
         ),
         (
             col("member").str.contains(r"^\w{1,3}:") & ~col("member").str.contains(_ROLE),
             f"This is read as an item in series, whose name has a colon. {forms}",
-            "warning",
+            "matrix-reading",
         ),
     ):
-        problems.append(problems_at(members.filter(where), table, "member", message, severity))
+        problems.append(problems_at(members.filter(where), table, "member", message, code))
     return members, problems
 
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator
+from pathlib import PurePath
 
 import polars as pl
 
@@ -21,13 +22,14 @@ from schemas.settings import TableSettings
 from schemas.tables import InputTable
 
 FINGERPRINT = "_fingerprint"
+FILE_STEM = "$file"  # in `columns`, as if each row had a cell with the name of its file
 
 # Excel saves a boolean in its own language. `t` and `f` are left out: in life data, F is a failure.
 _TRUE = "true yes y 1 1,0 1.00 1,00 verdadeiro verdadero vrai wahr sim si oui ja"
 _FALSE = "false no n 0 0,0 0.00 0,00 falso faux falsch nao non nein"
 _BOOLEANS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
 _MIDNIGHT_BEFORE_CLOCK = r"[ T]00:00(?::00(?:\.0+)?)? ([0-9])"  # a date cell joined to its time
-_NEVER = r"^9999-12-31|^(?:31.12|12.31).9999"  # how databases write "no end"
+_NEVER = r"(?i)^(?:9999-12-3|(?:31.12|12.31).9999|2262-04-11|\+?infinity$)"  # how databases write "no end"
 
 
 class ParsedSheet:
@@ -36,11 +38,15 @@ class ParsedSheet:
     def __init__(self, table: InputTable, options: TableSettings, timezone: str, sheet: Sheet, file: str) -> None:
         self.table, self.options, self.sheet, self.file = table, options, sheet, file
         self.timezone = options.timezone or timezone
-        self.match = ColumnMatch(table, options, sheet, file)
-        self.problems = [refuse_errors(self.match.problems)]
-        self._texts = [str(at) for at in range(len(sheet.header))]
         place = {"table": table.name, "file": file}
-        self.problems += drop_fillers(sheet, place)
+        self.problems = list(drop_fillers(sheet, place)) if any(sheet.header) else []
+        if any(FILE_STEM in headers for headers in options.columns.values()) and FILE_STEM not in sheet.header:
+            stem = PurePath(re.sub(r"(?i)\.gz$", "", file.removesuffix(f" [{sheet.name}]"))).stem
+            sheet.cells = sheet.cells.with_columns(pl.lit(stem).alias(str(len(sheet.header))))
+            sheet.header, sheet.has_plain_spaces = [*sheet.header, FILE_STEM], sheet.has_plain_spaces and stem.isascii()
+        self.match = ColumnMatch(table, options, sheet, file)
+        self.problems.append(refuse_errors(self.match.problems))
+        self._texts = [str(at) for at in range(len(sheet.header))]
         self.cells, unseen = kept_cells(sheet, self.match.keep, place)
         self.problems += unseen
         files = pl.Series(FILE, [file], pl.Categorical).new_from_index(0, self.cells.height)
@@ -59,13 +65,13 @@ class ParsedSheet:
             self.rows = self.rows.with_columns(hashes.to_series().rechunk())
 
     def _report(
-        self, where: pl.Series, name: str | None, message: str | pl.Series, text: pl.Series, severity: str = "error"
+        self, where: pl.Series, name: str | None, message: str | pl.Series, text: pl.Series, code: str = "bad-input"
     ) -> None:
         """`where` is a mask or positions."""
         at = where.arg_true() if where.dtype == pl.Boolean else where
         if at.len():
             note = message if isinstance(message, str) else pl.lit(message.gather(at))
-            found = problems_at(self.rows[at], self.table.name, name, note, severity)
+            found = problems_at(self.rows[at], self.table.name, name, note, code)
             self.problems.append(found.with_columns(value=text.gather(at)))
 
     def _joined(self, source: Source) -> pl.Series:
@@ -105,7 +111,7 @@ class ParsedSheet:
                     field.name,
                     message,
                     text,
-                    "warning",
+                    "day-without-clock",
                 )
                 is_whole = clock.str.contains(r"^\S+[-/.]\S+[-/.]\S+[ T][0-9]")  # the day is there again
                 parts = [
@@ -131,6 +137,12 @@ class ParsedSheet:
         stored = self.cells.get_column(f"{source.positions[0]}#", default=None) if len(source.positions) == 1 else None
         if stored is not None:
             stored = pl.select(pl.when(text == self._joined(source)).then(stored)).to_series()
+        mapped = {new for name in field.spellings() for new in self.options.values.get(name, {}).values()}
+        if mapped:  # the settings have a decimal point, whatever the file has
+            is_mapped = text.is_in(list(mapped)) & text.ne_missing(self._joined(source))
+            stored = pl.select(
+                pl.when(is_mapped).then(text.cast(pl.Float64, strict=False)).otherwise(stored)
+            ).to_series()
         return NumberText(text, field, source.factor, stored)
 
     def _decide(self, convention: Convention, columns: dict[Source, Readable]) -> str:
@@ -221,7 +233,7 @@ class ParsedSheet:
                 name,
                 "Numbers in this column are read as Excel's days since 1900. Format them as dates to be sure.",
                 column.text,
-                "warning",
+                "date-as-number",
             )
             instants = to_instants(local, column.offsets, self.timezone)
             found[name] = self._settle_clock_changes(name, instants, found.get("start"), column.text)
@@ -253,6 +265,6 @@ class ParsedSheet:
             (is_repeated & ~is_second, f"This time happened twice, {change}; it is read as the first."),
             (is_second, f"This time happened twice, {change}; it is read as the second."),
         ):
-            self._report(at.filter(where), name, message + " Write an offset to be exact.", text, "warning")
+            self._report(at.filter(where), name, message + " Write an offset to be exact.", text, "clock-change")
         later = at.filter(is_second)
         return first.scatter(later, first.gather(later) + instants.shift.filter(is_second))

@@ -27,7 +27,7 @@ def _respell(table: Table, column: str, spellings: dict[str, str], reason: str) 
         name = pl.col(column)
         message = pl.format(f'Read as "{{}}", {reason}. Spell it so to be sure.', name.replace(spellings))
         is_respelt = name.is_in(list(spellings)) & _is_open(table, column)
-        table.report(is_respelt & name.is_first_distinct(), column, message, "warning")
+        table.report(is_respelt & name.is_first_distinct(), column, message, "name-respelt")
         table.rows = table.rows.with_columns(pl.when(is_respelt).then(name.replace(spellings)).otherwise(name))
 
 
@@ -123,7 +123,7 @@ def _settle_own_names(table: Table, own: str, assets: set[str]) -> None:
         ]  # fmt: skip
         settled = pl.lit(pl.Series(spelt, dtype=pl.String))
         message = f"Read as the {own} that differs only by case, spaces or accents. Spell it so to be sure."
-        table.report(pl.col(column) != settled, column, message, "warning")
+        table.report(pl.col(column) != settled, column, message, "name-respelt")
         table.rows = table.rows.with_columns(settled.alias(column))
 
 
@@ -194,5 +194,5 @@ def check_derates(tables: dict[str, Table]) -> None:
         pl.col("available_mw") > capacity * (1 + 1e-9),
         "available_mw",
         "More than the asset's capacity_mw; it counts as no loss. Correct either.",
-        "warning",
+        "above-capacity",
     )

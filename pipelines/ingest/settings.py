@@ -14,10 +14,12 @@ from pipelines.ingest.columns import setting_problems
 from pipelines.ingest.formats.encoding import to_utf8
 from pipelines.ingest.limits import MB, past
 from schemas.inputs import INPUTS
+from schemas.mends import mend
 from schemas.names import listing, suggest
-from schemas.problems import InputError, gather, problem, refuse_errors
-from schemas.settings import Settings, TableSettings
+from schemas.problems import InputError, gather, problem, refuse_errors, warning
+from schemas.settings import Settings, StudySettings, TableSettings
 from schemas.subjects.limits import DEEPEST_TOML, LimitsSettings
+from schemas.zones import WITHOUT_SUMMER_TIME
 
 FILE_NAME = "study.toml"
 _LARGEST = 10 * MB
@@ -50,10 +52,14 @@ def _check_depth(tree: Mapping[str, Any], limits: LimitsSettings, file: str) -> 
         raise _too_deep(limits, file)
 
 
-def parse_toml(data: bytes) -> dict[str, Any]:
+def toml_text(data: bytes) -> str:
     if len(data) > _LARGEST:
         raise InputError(problem(f"Settings may take {_LARGEST // MB} MB. Is this the right file?", file=FILE_NAME))
-    text = re.sub(r"\r\n?", "\n", to_utf8(data).decode()).replace("\u00a0", " ").rstrip("\x1a")
+    return re.sub(r"\r\n?", "\n", to_utf8(data).decode()).replace("\u00a0", " ").rstrip("\x1a")
+
+
+def parse_toml(data: bytes) -> dict[str, Any]:
+    text = toml_text(data)
     if _DEEP_KEY.search(text):
         raise _too_deep(LimitsSettings(), FILE_NAME)
     try:
@@ -121,6 +127,26 @@ def build_settings(written: Mapping[str, Any], overrides: Mapping[str, Any] | No
         raise InputError(gather(_explain(failure, list(overrides)))) from None
     refuse_errors(_table_problems(settings))
     return settings
+
+
+def note_dotted_keys(settings: Settings, text: str) -> None:
+    """A mend can add a line beside `columns.start = …`, but must replace `columns = { … }`."""
+    for section in re.split(r"(?m)^[ \t]*\[", text):
+        if (name := re.match(r"\s*tables\.(\w+)\s*\]", section)) and name[1] in settings.tables:
+            settings.tables[name[1]]._dotted.update(re.findall(r"(?m)^[ \t]*(\w+)[ \t]*\.", section))
+
+
+def zone_problems(settings: Settings) -> Iterator[pl.DataFrame]:
+    """Zones whose names promise a summer time that they do not have."""
+    zoned: dict[str, StudySettings | TableSettings] = {"study": settings.study}
+    for name, section in (zoned | {f"tables.{table}": options for table, options in settings.tables.items()}).items():
+        if meant := WITHOUT_SUMMER_TIME.get(section.timezone or ""):
+            message = (
+                f"{section.timezone} has no summer time. If the clocks change, summer's times are read an hour off. "
+                + mend(name, section, timezone=meant)
+            )
+            place: dict = {"file": FILE_NAME, "column": f"{name}.timezone", "value": section.timezone}
+            yield warning(message, code="zone-without-summer-time", **place)
 
 
 def _table_problems(settings: Settings) -> Iterator[pl.DataFrame]:

@@ -7,9 +7,12 @@ from typing import Any
 import polars as pl
 
 from schemas.names import fold_header
+from schemas.settings import TableSettings
+from schemas.tables import InputTable
 
 HEADER_SEARCH_ROWS = 200
 OVERFLOW = "_overflow"
+NESTED = "This column holds lists or records. Give each value a cell of its own."
 SHEET_ERROR = r"^#(?:N/[AD]|NV|(?:DIV/0|NULL|NUM|REF|VALUE|VALOR|SPILL)!|(?:NAME|NOME)\?)$"
 SHEET_ERROR_MEND = "This is a spreadsheet's error, not a name. Mend the formula, or list it in missing = […]."
 
@@ -27,6 +30,22 @@ class Unreadable(Exception):
         self.row, self.column, self.value = row, column, value
 
 
+@dataclass(frozen=True)
+class Sought:
+    """The table that a file is read for. `known` are the folded names by which its header is found."""
+
+    table: InputTable
+    options: TableSettings
+    known: Collection[str]
+
+    def given_header(self, width: int) -> list[str]:
+        """`header`, for a file of so many columns."""
+        if len(header := self.options.header) != width and not (self.table.is_matrix and len(header) < width):
+            message = f"header names {len(header)} columns, but the file has {width}. Give one name for each, in order."
+            raise Unreadable(message)
+        return header + [""] * (width - len(header))
+
+
 @dataclass
 class Sheet:
     """`cells` has `_row`, and a text column named "0", "1", … for each header.
@@ -41,9 +60,10 @@ class Sheet:
     name: str | None = None
     has_decimal_point: bool = False  # the format itself settles the decimal mark
     has_plain_spaces: bool = False  # and no other white space
-    nested: list[int] = field(default_factory=list)  # columns of lists or records
+    unusable: dict[int, str] = field(default_factory=dict)  # columns that cannot be read, and why
     merged: dict[int, int] = field(default_factory=dict)  # columns filled from merged cells, with the first such row
     bare_formulas: dict[int, list[int]] = field(default_factory=dict)  # by column, the rows that were never computed
+    cut: tuple[int, int] | None = None  # the last row and its count of cells, where the file stops inside it
 
 
 def trim(text: str | None) -> str:

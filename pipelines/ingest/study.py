@@ -11,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from pipelines.ingest import references
+from pipelines.ingest.columns import seek
 from pipelines.ingest.formats import read_sheets
 from pipelines.ingest.formats.frames import frame_sheet
 from pipelines.ingest.importers import IMPORTERS
@@ -18,7 +19,7 @@ from pipelines.ingest.importers.importer import ForeignFile, Imported
 from pipelines.ingest.limits import check_rows
 from pipelines.ingest.origin import Origin
 from pipelines.ingest.parse import ParsedSheet
-from pipelines.ingest.settings import build_settings, parse_toml
+from pipelines.ingest.settings import build_settings, note_dotted_keys, parse_toml, toml_text, zone_problems
 from pipelines.ingest.sheet import Sheet, Unreadable
 from pipelines.ingest.sources.discovery import find_files, settings_file
 from pipelines.ingest.sources.files import File
@@ -43,7 +44,7 @@ class _Reading:
     """Collects the problems of all files, so that one refusal lists them all."""
 
     def __init__(self, settings: Settings, problems: Iterable[pl.DataFrame] = ()) -> None:
-        self.settings, self.problems = settings, list(problems)
+        self.settings, self.problems = settings, [*problems, *zone_problems(settings)]
         self.sheets: dict[str, list[ParsedSheet]] = defaultdict(list)  # by table
         self.elements: dict[str, list[pl.DataFrame]] = defaultdict(list)  # of tables that have no fields to check
         self.system_files: dict[tuple[str, str], str] = {}  # by importer and system
@@ -149,13 +150,15 @@ def study_folder(folder: Path) -> Path:
 
 
 def read_settings(snapshot: Snapshot, overrides: Mapping[str, Any] | None = None) -> Settings:
-    written: dict[str, Any] = {}
+    text = ""
     if path := settings_file(snapshot.folder):
         try:
-            written = snapshot.read(None, File(snapshot.folder, path.name), parse_toml)
+            text = snapshot.read(None, File(snapshot.folder, path.name), toml_text)
         except Unreadable as fault:
             raise InputError(problem(str(fault), file=path.name)) from None
-    return build_settings(written, overrides)
+    settings = build_settings(parse_toml(text.encode()), overrides)
+    note_dotted_keys(settings, text)
+    return settings
 
 
 def read_study(folder: Path, overrides: Mapping[str, Any] | None = None) -> Study:
@@ -188,7 +191,7 @@ def _read_study(snapshot: Snapshot, overrides: Mapping[str, Any] | None) -> Stud
             for name in names:
                 reading.add_foreign(table, name, partial(_import, snapshot, settings, table, name))
         else:
-            parse = partial(read_sheets, options=reading.options(table), table=table, limits=settings.limits)
+            parse = partial(read_sheets, sought=seek(INPUTS[table], reading.options(table)), limits=settings.limits)
             sources = [File(snapshot.folder, name) for name in names]
             reading.add(table, {source.name: partial(snapshot.read, table, source, parse) for source in sources})
     if find_files(snapshot.folder, settings)[0] != files:

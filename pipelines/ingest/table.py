@@ -52,8 +52,8 @@ class Table:
         if schema.is_log:
             self._drop_repeats()
 
-    def report(self, where: pl.Expr, column: str | None, message: str | pl.Expr, severity: str = "error") -> None:
-        self.problems.append(problems_at(self.rows.filter(where), self.name, column, message, severity))
+    def report(self, where: pl.Expr, column: str | None, message: str | pl.Expr, code: str = "bad-input") -> None:
+        self.problems.append(problems_at(self.rows.filter(where), self.name, column, message, code))
 
     def _keep_first(self) -> None:
         """Spellings that differ only by case, spaces or accents are one key: a log has them, where a register would
@@ -81,7 +81,10 @@ class Table:
                 (elapsed - length).abs() > 0.02 * length + 0.06 * _MICROSECONDS[str(unit.unit)] + 6e7
             )
             self.report(
-                differs, duration, "This is not the time from start to end; the end is used. Correct either.", "warning"
+                differs,
+                duration,
+                "This is not the time from start to end; the end is used. Correct either.",
+                "duration-disagrees",
             )
             self.rows = self.rows.with_columns(
                 end.fill_null(start + length.round().cast(pl.Int64).cast(pl.Duration("us")))
@@ -104,7 +107,7 @@ class Table:
             message = pl.format(
                 "The same as row {} of {}; it counts once.", original[ROW], original[FILE].cast(pl.String)
             )
-            self.problems.append(problems_at(again, self.name, None, message, "warning"))
+            self.problems.append(problems_at(again, self.name, None, message, "row-repeated"))
             self.rows = rows.filter(~pl.col("index").is_in(again["index"].implode())).drop("index")
         self.rows = self.rows.drop(FINGERPRINT)
 

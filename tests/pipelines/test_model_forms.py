@@ -101,7 +101,7 @@ def test_one_workbook_holds_several_tables(study):
         ("Terminals", [["system", "node", "role"], ["s", 1, "source"], ["s", 2, "load"]]),
         ("Branches", [["system", "from_node", "to_node", "equipment_id"], ["s", 1, 2, 101]]),
     )
-    with pytest.raises(InputError, match=r'"Branches" is not read.*path = "net.xlsx" under \[tables.branches\]'):
+    with pytest.raises(InputError, match=r'"Branches" is not read.*\[tables.branches\], write `path = "net.xlsx"`'):
         check_study(study(**{"net.xlsx": book}))
     found = read_study(study(toml='[tables]\nbranches.path = "net.xlsx"\nterminals.path = "net.xlsx"'))
     assert found.tables["branches"].select("from_node", "to_node", "equipment_id").rows() == [("1", "2", "101")]

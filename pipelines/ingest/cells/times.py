@@ -39,6 +39,11 @@ _CLOCK_PART = (  # 14:30 or 14h30 and what follows, 2 PM, 143000, T1430, 14.30
     r"(?i)(?:[0-9]{1,2}[:h][0-9]{2}.*|\b[0-9]{1,2} ?[ap]\.? ?m\.?"
     r"|[t ][0-9]{6}z?|t[0-9]{4}z?| [0-9]{1,2}\.[0-9]{2}(?:\.[0-9]{2,}){0,2}(?: ?[ap]m)?)$"
 )
+_BARE_CLOCK = (  # 2207 after a whole date, as in "14 Jan 2023" it is the year
+    r"(?i)^([^\s/.-]+[/.-][^\s/.-]+[/.-][0-9]+|[0-9]{8}"
+    r"|[0-9]{1,2} ?\p{L}+\.? ?[0-9]{2,4}|\p{L}+\.? [0-9]{1,2},? [0-9]{4})"
+    r",?\s+([0-9]{1,2})([0-9]{2})(?:\s?h(?:rs?)?)?$"
+)
 _CLOCK = re.compile(
     r"t?(?P<h>\d\d?)(?:[:h.]?(?P<m>[0-5]\d)(?:[:.]?(?P<s>[0-5]\d(?:[.,]\d+)?))?)?(?:(?P<half>[ap])\.?m\.?)?"
     r"(?P<zone>z|(?:utc|gmt)?(?:(?P<sign>[+-])(?P<oh>0?\d|1[0-4])(?::?(?P<om>[0-5]\d))?)?)",
@@ -111,6 +116,9 @@ class TimeText:
         self._rest = (self._plain.is_null() & text.is_not_null()).arg_true()
         rest = text.gather(self._rest).str.replace(r"^([0-9]+[A-Za-z]{3}[0-9]+):", "$1 ")  # as SAS writes it
         clock = rest.str.extract(_CLOCK_PART, 0)
+        if (bare := clock.is_null().arg_true()).len():
+            rest = rest.scatter(bare, rest.gather(bare).str.replace(_BARE_CLOCK, "$1 $2:$3"))
+            clock = clock.scatter(bare, rest.gather(bare).str.extract(_CLOCK_PART, 0))
         self._days = rest.str.strip_suffix(clock.fill_null(""))
         clocks = {value: parse_clock(value) for value in clock.unique().drop_nulls()} | {"": (0, None)}
         self._clocks = recode(clock.fill_null(""), lambda value: clocks[value][0], pl.Int64)

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from zoneinfo import ZoneInfo
 
 import polars as pl
 
 from pipelines.ingest.cells.times import DAY, SECOND
 from pipelines.ingest.sheet import recode
+from schemas.zones import zone
 
 _QUARTER_HOUR = 900 * SECOND
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1), timedelta(microseconds=1)
@@ -24,10 +24,10 @@ class Instants:
 
 def to_instants(local: pl.Series, offsets: pl.Series | None, timezone: str) -> Instants:
     """Rows with their own offset use it. The zone is asked once a day, and once a row only on days of a change."""
-    zone = ZoneInfo(timezone)
+    rules = zone(timezone)
 
     def offset(time: int, fold: int = 0) -> int:
-        return (zone.utcoffset((_EPOCH + time * _MICROSECOND).replace(fold=fold)) or timedelta()) // _MICROSECOND
+        return (rules.utcoffset((_EPOCH + time * _MICROSECOND).replace(fold=fold)) or timedelta()) // _MICROSECOND
 
     def offset_all_day(day: int) -> int | None:
         before, after = offset(day * DAY - 1), offset(day * DAY + DAY, fold=1)

@@ -3,24 +3,27 @@
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator
 from itertools import islice
 
 import numpy as np
 import polars as pl
 
-from pipelines.ingest.limits import check_shape
-from pipelines.ingest.sheet import HEADER_SEARCH_ROWS, OVERFLOW, Sheet, Unreadable, header_score, trim
+from pipelines.ingest.limits import check_filled, check_shape, is_sparse
+from pipelines.ingest.sheet import HEADER_SEARCH_ROWS, OVERFLOW, Sheet, Sought, Unreadable, header_score, trim
 from schemas.problems import ROW
 from schemas.subjects.limits import LimitsSettings
 
 _NO_DELIMITER = "\x1f"
 _BLOCK = 1 << 20
+_CUT_WITNESSES = 20
 csv.field_size_limit(2**31 - 1)
 
 
-def read_delimited(data: bytes, known: Collection[str], limits: LimitsSettings, is_ragged: bool = False) -> Sheet:
-    """`data` is UTF-8. `is_ragged`: a row may go on past the header."""
+def read_delimited(data: bytes, sought: Sought, limits: LimitsSettings) -> Sheet:
+    """`data` is UTF-8."""
+    is_ragged = sought.table.is_matrix  # a row may go on past the header
     data = data.rstrip(b"\x1a\0")  # the DOS end of file, and padding
     if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
         data = re.sub(rb"\r+\n|\r", b"\n", data)
@@ -35,15 +38,22 @@ def read_delimited(data: bytes, known: Collection[str], limits: LimitsSettings, 
         head = head.replace("\0", "")
     if re.match(r"\s*<(!doctype|html|table|\?xml|meta|head)", head, re.IGNORECASE):
         raise Unreadable("This is a web page or XML, whatever its name. Open it in a spreadsheet and save it as .xlsx.")
-    delimiter, header, first, last = _find_header(head, known)
+    delimiter, header, first, last = (
+        _given_header(head, sought) if sought.options.header else _find_header(head, sought.known)
+    )
     if len(header) == 1:
         delimiter = _NO_DELIMITER
     lines = _line_count(data)
     check_shape(limits, lines, len(header))
+    if is_sparse(lines, len(header), len(data)):
+        data = data.rstrip(b"\r\n") + b"\n"
+        lines = _line_count(data)
+        check_filled(lines, len(header), len(data), "Remove the empty lines, and the columns that you do not need.")
     if is_ragged:
-        rows = csv.reader(io.StringIO(data.decode()), delimiter=delimiter, skipinitialspace=True)
+        rows = _rows(data.decode(), delimiter)
         header += [""] * (max(map(len, rows)) - len(header))
         check_shape(limits, lines, len(header))
+        check_filled(lines, len(header), len(data), "Clear any stray cell far to the right.")
     names = [*map(str, range(len(header))), OVERFLOW]
     cells = _line_a_row(data, delimiter, names, last, lines)
     others = (blank.encode() for blank in "\t\v\f" if blank != delimiter)
@@ -52,7 +62,27 @@ def read_delimited(data: bytes, known: Collection[str], limits: LimitsSettings, 
     if cells is None:
         cells = pl.concat(_any_quoting(data, delimiter, names, last))
     cells = cells if is_ragged or b'"' in data or not has_line_a_row else _mark_long_rows(data, delimiter, cells, last)
-    return Sheet(header, first, cells, None, _has_bare_point(data, delimiter), has_plain_spaces)
+    cut = _cut_row(data, delimiter, cells)
+    return Sheet(header, first or None, cells, None, _has_bare_point(data, delimiter), has_plain_spaces, cut=cut)
+
+
+def _cut_row(data: bytes, delimiter: str, cells: pl.DataFrame) -> tuple[int, int] | None:
+    """The last row and its cells, if it has no line end, and an open quote or fewer cells than all just before it."""
+    if data.endswith(b"\n") or cells.height < 2:
+        return None
+    rows = cells[ROW].tail(_CUT_WITNESSES + 1)
+    at = len(data)
+    for _ in range(_line_count(data) - rows[0] + 1):
+        at = data.rfind(b"\n", 0, at)
+    text = data[at + 1 :].decode()
+    *before, last = [row for row in _rows(text, delimiter) if row] or [[]]
+    is_open = bool(re.search(rf'(?:^|[\n{re.escape(delimiter)}])"[^"\n]+\Z', text)) and text.count('"') % 2 == 1
+    is_short = bool(before) and len(last) < min(cells.width - 2, *map(len, before))
+    return (rows[-1], len(last)) if is_open or is_short else None
+
+
+def _rows(text: str, delimiter: str) -> Iterator[list[str]]:
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
 
 
 def _line_count(data: bytes) -> int:
@@ -74,6 +104,18 @@ def _find_header(head: str, known: Collection[str]) -> tuple[str, list[str], int
     if best is None or not any(best[1][1]):
         raise Unreadable("The file is empty. Export it again, with a header row.")
     return best[1]
+
+
+def _given_header(head: str, sought: Sought) -> tuple[str, list[str], int, int]:
+    """As `_find_header`, for a file that has none. The delimiter gives most rows a cell for each name."""
+    widths = {
+        delimiter: Counter(map(len, filter(any, islice(_rows(head, delimiter), HEADER_SEARCH_ROWS))))
+        for delimiter in ",;\t|"
+    }
+    wanted = len(sought.options.header)
+    delimiter = max(widths, key=lambda delimiter: (widths[delimiter][wanted], max(widths[delimiter], default=0)))
+    is_fitting = widths[delimiter][wanted] or not widths[delimiter]
+    return delimiter, sought.given_header(wanted if is_fitting else max(widths[delimiter])), 0, 0
 
 
 def _line_a_row(data: bytes, delimiter: str, names: list[str], skip: int, lines: int) -> pl.DataFrame | None:

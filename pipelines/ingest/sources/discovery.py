@@ -3,21 +3,24 @@
 import errno
 import fnmatch
 import glob
+import gzip
 import re
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 import polars as pl
 
-from pipelines.ingest.formats.xlsx import sheet_names
+from pipelines.ingest.formats.xlsx import DAMAGE, sheet_names
 from pipelines.ingest.importers import IMPORTERS
 from pipelines.ingest.settings import FILE_NAME
 from schemas.inputs import INPUTS
+from schemas.mends import mend
 from schemas.names import fold_header, listing, nearest
 from schemas.problems import problem, warning
-from schemas.settings import Settings
+from schemas.settings import Settings, TableSettings
 
-_EXTENSION = re.compile(r"(\.(csv|tsv|txt|xlsx|xlsm|xls|parquet|gz))+$", re.IGNORECASE)
+EXTENSION = re.compile(r"(\.(csv|tsv|txt|xlsx|xlsm|xls|parquet|json|jsonl|ndjson|gz))+$", re.IGNORECASE)
+_JSON = re.compile(r"\.(nd)?jsonl?(\.gz)?$", re.IGNORECASE)
 _NO_DATA = re.compile(r"^(\.|~\$|readme|thumbs\.db|desktop\.ini)|\.(md|py)$", re.IGNORECASE)
 
 
@@ -25,6 +28,11 @@ def settings_file(folder: Path) -> Path | None:
     """Windows editors change the case of a name, and add `.txt` to it."""
     names = {path.name.lower(): path for path in sorted(folder.iterdir())}
     return names.get(FILE_NAME) or names.get(FILE_NAME + ".txt")
+
+
+def data_files(folder: Path) -> list[str]:
+    """The names of the files that may hold a table."""
+    return sorted(path.name for path in folder.iterdir() if path.is_file() and not _NO_DATA.search(path.name))
 
 
 def _expand(folder: Path, pattern: str) -> list[str]:
@@ -43,24 +51,44 @@ def _expand(folder: Path, pattern: str) -> list[str]:
     )
 
 
-def _unread_sheets(folder: Path, books: Iterable[str], absent: Collection[str]) -> Iterator[pl.DataFrame]:
+def _to_read(table: str, path: str, settings: Settings) -> str:
+    """The mend that adds a path to those that the table has."""
+    options = settings.tables.get(table)
+    paths = [*(options.path if options else ()), path]
+    return f"If it holds {table}: {mend(f'tables.{table}', options, path=paths)}"
+
+
+def _unread_sheets(
+    folder: Path, books: Iterable[str], absent: Collection[str], settings: Settings
+) -> Iterator[pl.DataFrame]:
     """Sheets named like a table that the study lacks."""
     tables = {fold_header(table): table for table in absent}
     for book in books:
         for sheet in sheet_names(folder / book):
             if table := tables.get(fold_header(sheet)):
-                message = f'The sheet "{sheet}" is not read. To read it, write path = "{book}" under [tables.{table}].'
-                yield warning(message, file=book, kind=message)
+                message = f'The sheet "{sheet}" is not read. {_to_read(table, book, settings)}'
+                yield warning(message, code="file-not-read", file=book, kind=message)
 
 
-def _unread_folders(folder: Path, absent: Collection[str]) -> Iterator[pl.DataFrame]:
+def _unread_folders(folder: Path, absent: Collection[str], settings: Settings) -> Iterator[pl.DataFrame]:
     """Spark writes a table as a folder of parts."""
     tables = {fold_header(table): table for table in absent if table not in IMPORTERS}
     for path in sorted(folder.iterdir()):
-        if path.is_dir() and (table := tables.get(fold_header(_EXTENSION.sub("", path.name)))):
-            suffix = next((part.suffix for part in sorted(path.glob("*")) if _EXTENSION.search(part.name)), ".csv")
-            mend = f'To stack its files, write path = "{path.name}/*{suffix}" under [tables.{table}].'
-            yield warning(f"A folder is not read. {mend}", file=path.name)
+        if path.is_dir() and (table := tables.get(fold_header(EXTENSION.sub("", path.name)))):
+            suffix = next((part.suffix for part in sorted(path.glob("*")) if EXTENSION.search(part.name)), ".csv")
+            message = f"A folder is not read. {_to_read(table, f'{glob.escape(path.name)}/*{suffix}', settings)}"
+            yield warning(message, code="file-not-read", file=path.name)
+
+
+def _names_columns(path: Path, columns: Iterable[str]) -> bool:
+    """Whether a JSON file begins with these names. Many that are named like a table are something else."""
+    try:
+        with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
+            head = file.read(1 << 16).replace(b"\0", b"").decode(errors="ignore")
+    except DAMAGE:
+        return False
+    names = set(map(fold_header, re.findall(r'"([^"\n]+)"\s*:', head)))
+    return all(any(name.startswith(column.split("_")[0]) for name in names) for column in columns)
 
 
 def _foreign_files(folder: Path, patterns: Iterable[str]) -> tuple[list[str], list[str]]:
@@ -76,17 +104,17 @@ def _foreign_files(folder: Path, patterns: Iterable[str]) -> tuple[list[str], li
     return sorted(matched), sorted(beside)
 
 
-def _likely_table(file: str) -> str:
+def _likely_table(file: str) -> str | None:
     """The table that a file which matches none may be meant for."""
     for table, importer in IMPORTERS.items():
         if Path(file).suffix.lower() == Path(importer.patterns[0]).suffix:
             return table
-    return nearest(file.split(".")[0], INPUTS) or "NAME"
+    return nearest(file.split(".")[0], INPUTS, 0.7)
 
 
 def find_files(folder: Path, settings: Settings) -> tuple[dict[str, list[str]], list[pl.DataFrame]]:
     """Each table's files, relative to the folder, and the problems of finding them."""
-    present = sorted(path.name for path in folder.iterdir() if path.is_file() and not _NO_DATA.search(path.name))
+    present = data_files(folder)
     files: dict[str, list[str]] = {}
     problems = []
     for table in INPUTS:
@@ -108,7 +136,10 @@ def find_files(folder: Path, settings: Settings) -> tuple[dict[str, list[str]], 
             found = [
                 name
                 for name in present
-                if _EXTENSION.search(name) and fold_header(_EXTENSION.sub("", name)) == fold_header(table)
+                if EXTENSION.search(name) and fold_header(EXTENSION.sub("", name)) == fold_header(table)
+            ]
+            found = [name for name in found if not _JSON.search(name)] or [
+                name for name in found if options or _names_columns(folder / name, INPUTS[table].required)
             ]
             if len(found) > 1:
                 message = (
@@ -125,13 +156,16 @@ def find_files(folder: Path, settings: Settings) -> tuple[dict[str, list[str]], 
             files[table] = list({(folder / name).resolve(): name for name in found}.values())
     used = {(folder / name).resolve() for names in files.values() for name in names}
     absent = INPUTS.keys() - files.keys()
-    problems += _unread_sheets(folder, (name for name in present if name.lower().endswith((".xlsx", ".xlsm"))), absent)
-    problems += _unread_folders(folder, absent)
+    problems += _unread_sheets(
+        folder, (name for name in present if name.lower().endswith((".xlsx", ".xlsm"))), absent, settings
+    )
+    problems += _unread_folders(folder, absent, settings)
     for name in present:
         if (folder / name).resolve() not in used and folder / name != settings_file(folder):
-            table = _likely_table(name)
-            message = (
-                f'This file matches no table and is not read. To read it, write path = "{name}" under [tables.{table}].'
-            )
-            problems.append(warning(message, file=name, kind="unmatched"))
+            likely = _likely_table(name)
+            advice = "To read it, give it as the path of its table, under [tables.NAME]."
+            if likely and (likely in absent or settings.tables.get(likely, TableSettings()).path):
+                advice = _to_read(likely, name, settings)
+            message = f"This file matches no table and is not read. {advice}"
+            problems.append(warning(message, code="file-not-read", file=name, kind="unmatched"))
     return files, problems
