@@ -90,8 +90,8 @@ _SUBJECT_STEPS = (
         "structure", "structure", "transforms.structure.assess:assess_structure",
         needs=(), needs_one_of=_SYSTEMS, uses=_FIGURES,
         makes=(
-            "system_reliability", "cut_sets", "path_sets", "importance",
-            "reinforcement", "reinforcement_summary", "reinforcement_steps", "_events",
+            "system_reliability", "cut_sets", "path_sets", "importance", "unavailability_curve",
+            "reinforcement", "reinforcement_summary", "reinforcement_steps", "_events", "_parts",
         ),
         check="transforms.structure.assess:check_structure",
         models="transforms.structure.what_if.model:target_models",
