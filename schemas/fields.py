@@ -75,7 +75,9 @@ class Field:
         if stem.endswith("_per"):
             return {self.name: 1.0}
         if own := _MILLISECONDS.get(f"_{unit}"):
-            return {self.name: 1.0} | {stem + suffix: size / own for suffix, size in _MILLISECONDS.items()}
+            spellings = {stem + suffix: size / own for suffix, size in _MILLISECONDS.items()}
+            spellings.pop("customer_s", None)  # as a header, that is `customers`
+            return {self.name: 1.0} | spellings
         return {self.name: 1.0} | {stem + suffix: size for suffix, size in _OTHER_UNITS.get(f"_{unit}", {}).items()}
 
 

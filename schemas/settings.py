@@ -153,6 +153,13 @@ class TableSettings(Section):
     distinct: bool = Field(
         default=False, description="Keep the first row of each key, for a register taken from a log."
     )
+    interval_min: float | None = Field(
+        default=None,
+        ge=0.01,
+        le=1e6,
+        description="In `outages`, a row stands for whole intervals of this length. In `interruptions`, it is the "
+        "customers out for one.",
+    )
     _dotted: set[str] = PrivateAttr(default_factory=set)  # the settings that the file writes a line an entry
 
 

@@ -1,14 +1,32 @@
 """The observation window of a log."""
 
 from dataclasses import dataclass
-from datetime import datetime, timedelta
-from zoneinfo import ZoneInfo
+from datetime import UTC, datetime, timedelta
 
+import numpy as np
 import polars as pl
 
 from schemas.fields import HOURS_PER_YEAR
 from schemas.problems import FILE, InputError, problem, warning
 from schemas.settings import StudySettings
+from schemas.zones import zone
+
+MICROSECOND = timedelta(microseconds=1)
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_ZONES_KNOWN = (datetime(1700, 1, 1, tzinfo=UTC), datetime(9000, 1, 1, tzinfo=UTC))
+
+
+def microseconds(time: datetime) -> int:
+    """Since 1970, as a column of times holds them."""
+    return (time - _EPOCH) // MICROSECOND
+
+
+def local_text(time_us: int, timezone: str) -> str:
+    """Such as `2024-03-31 14:30`; the first ten characters are the local day. It takes the years 1 and 9999 too."""
+    earliest, latest = map(microseconds, _ZONES_KNOWN)
+    nearby = _EPOCH + min(max(int(time_us), earliest), latest) * MICROSECOND
+    offset = nearby.astimezone(zone(timezone)).utcoffset() or timedelta()
+    return str(np.datetime64(int(time_us) + offset // MICROSECOND, "us").astype("datetime64[m]")).replace("T", " ")
 
 
 @dataclass(frozen=True)
@@ -27,39 +45,23 @@ class Window:
 
 
 def observation_window(study: StudySettings, log: pl.DataFrame, table: str) -> tuple[Window, list[pl.DataFrame]]:
-    """The study's window, or else the log's span, with warnings where the two do not fit each other."""
+    """The study's window. A side that is not given is the log's first start, or its last time, with a warning."""
     start, end = (study.instant(time) if time else None for time in (study.start, study.end))
+    if start and end:
+        return Window(start, end), []
     place: dict = {"table": table, "file": log[FILE][0] if log.height else None}
     if log.is_empty():
-        if not (start and end):
-            raise InputError(problem("An empty log has no span. Set start and end under [study].", **place))
-        return Window(start, end), []
+        raise InputError(problem("An empty log has no span. Set start and end under [study].", **place))
     first, last, last_end = log.select(pl.min("start").alias("first"), pl.max("start"), pl.max("end")).row(0)
-    after = max(last + timedelta(microseconds=1), last_end or last)
+    after = max(last + MICROSECOND, last_end or last)
     window = Window(start or first, end or after)
 
-    def local(time: datetime) -> str:
-        return f"{time.astimezone(ZoneInfo(study.timezone)):%Y-%m-%d %H:%M}"
+    def span(since: datetime, until: datetime) -> str:
+        return " to ".join(local_text(microseconds(time), study.timezone) for time in (since, until))
 
-    span = f"The log runs from {local(first)} to {local(after)}"
+    mend = "Set start and end under [study]."
     if window.end - window.start < timedelta(seconds=1):
-        raise InputError(problem(f"{span}, which leaves no time to observe. Set start and end under [study].", **place))
-    problems = []
-    if not (start and end):
-        message = (
-            f"The window is taken from the log: {local(window.start)} to {local(window.end)}. "
-            "Set start and end under [study]."
-        )
-        problems.append(warning(message, **place))
-    # Time that the log does not cover would count as service without failure.
-    inside = int(log["start"].is_between(window.start, window.end, closed="left").sum())
-    silent = max(first - window.start, timedelta()) + max(window.end - last, timedelta())
-    share = silent / (window.end - window.start)
-    is_beyond_chance = inside >= 20 and max(1 - share, 0) ** inside < 1e-6
-    if not inside or (share > 0.1 and is_beyond_chance):
-        message = (
-            f"{span}, so much of the window has no row and counts as free of outages. "
-            "Check start and end under [study]."
-        )
-        problems.append(warning(message, **place))
-    return window, problems
+        message = f"The log runs from {span(first, after)}, which leaves no time to observe. {mend}"
+        raise InputError(problem(message, **place))
+    message = f"The window is taken from the log: {span(window.start, window.end)}. {mend}"
+    return window, [warning(message, code="window-from-log", **place)]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from pipelines.ingest.log_forms import may_lack_ends
 from pipelines.ingest.sheet import Sheet, Sought
 from schemas.fields import Field
 from schemas.names import fold, fold_header, listing, nearest, suggest
@@ -66,6 +67,9 @@ def seek(table: InputTable, options: TableSettings) -> Sought:
 def setting_problems(table: InputTable, options: TableSettings) -> Iterator[pl.DataFrame]:
     """Names in `columns` and `values` that the table does not have."""
     spellings = _spellings(table)
+    if options.interval_min and not table.duration:
+        message = "Only outages and interruptions take interval_min. Remove it."
+        yield problem(message, table=table.name, file="study.toml", column=f"tables.{table.name}.interval_min")
     for setting, names in (("columns", options.columns), ("values", options.values)):
         for name in names:
             if name not in spellings:
@@ -152,6 +156,8 @@ class ColumnMatch:
             return
         # Once the user has mapped `end`, a look-alike such as "Duration (minutes)" is not theirs to answer for.
         needs_exact = field.name in self.table.one_of and self._mapped.intersection(self.table.one_of)
+        if field.name == "customer_min":  # beside an end or a duration, it only says the same again
+            needs_exact = needs_exact or self.sources.keys() & set(self.table.one_of)
         for name in field.spellings():
             if name in self.header or not needs_exact:
                 self._add(name, [at for at in free([name]) if self._is_wanted(field, name, at)])
@@ -182,7 +188,8 @@ class ColumnMatch:
     def _report_absent(self) -> None:
         table, spare = self.table, [header for header in self.unused.values() if header]
         absent: list[tuple[str, ...]] = [(name,) for name in table.required if name not in self.sources]
-        if table.one_of and not self.sources.keys() & set(table.one_of):
+        needs_one = table.one_of and not may_lack_ends(table, self.options, spare, len(absent))
+        if needs_one and not self.sources.keys() & set(table.one_of):
             absent.append(table.one_of)
         if absent:
             best = [max(group, key=lambda name: bool(nearest(name, spare, 0.6))) for group in absent]

@@ -17,6 +17,7 @@ from pipelines.ingest.formats.frames import frame_sheet
 from pipelines.ingest.importers import IMPORTERS
 from pipelines.ingest.importers.importer import ForeignFile, Imported
 from pipelines.ingest.limits import check_rows
+from pipelines.ingest.log_forms import settled_interruptions
 from pipelines.ingest.origin import Origin
 from pipelines.ingest.parse import ParsedSheet
 from pipelines.ingest.settings import build_settings, note_dotted_keys, parse_toml, toml_text, zone_problems
@@ -132,6 +133,8 @@ class _Reading:
             pl.col("message") + pl.when(is_skipped).then(pl.lit(" The row was skipped.")).otherwise(pl.lit(""))
         )
         rows = {name: table.rows for name, table in tables.items()}
+        if (log := rows.get("interruptions")) is not None:
+            rows["interruptions"] = settled_interruptions(log, rows.get("locations"), self.options("interruptions"))
         if "equipment" not in rows and (implied := references.implied_equipment(rows)) is not None:
             rows["equipment"] = implied
         rows |= {name: pl.concat(parts) for name, parts in self.elements.items()}

@@ -3,11 +3,12 @@
 import polars as pl
 
 from pipelines.ingest import doubts, matrix
+from pipelines.ingest.log_forms import with_implied_ends
 from pipelines.ingest.origin import Origin
 from pipelines.ingest.parse import FINGERPRINT, ParsedSheet
 from pipelines.ingest.sheet import recode
 from schemas.names import fold
-from schemas.problems import FILE, ROW, errors, gather, problem, problems_at, warning
+from schemas.problems import FILE, ROW, errors, gather, problem, problems_at
 from schemas.settings import TableSettings
 from schemas.tables import InputTable
 from schemas.validation import input_problems
@@ -40,14 +41,19 @@ class Table:
                 if is_filtered
                 else "The table has no rows. Export it again, or remove it."
             )
-            report = warning if schema.is_log and not is_filtered else problem
-            self.problems.append(report(message, table=self.name, file=sheets[0].file))
+            code = "bad-input"
+            if schema.is_log and not is_filtered:
+                message = "The log has no rows, so its figures come out as if nothing had happened. Export it again."
+                code = "empty-log"
+            self.problems.append(problem(message, code=code, table=self.name, file=sheets[0].file))
         self._key = [name for name in schema.key if self.rows[name].count()]
         if options.distinct and not schema.is_log:
             self._keep_first()
         self.size = self.rows.height
         self.problems += input_problems(schema, self.rows)
         if schema.duration:
+            endless = [sheet.file for sheet in sheets if sheet.match.sources.keys().isdisjoint(schema.one_of)]
+            self.rows = with_implied_ends(self.rows, schema, options, sheets[0].timezone, endless)
             self._complete_ends(schema.duration)
         if schema.is_log:
             self._drop_repeats()

@@ -11,6 +11,9 @@ from schemas.tables import InputTable, ResultTable, Rule
 
 col = pl.col
 
+# The reader adds this column to `outages` where a file has neither ends nor durations. Such a row ends as it starts.
+IS_UNTIMED = "_is_untimed"
+
 
 class RatesSettings(Section):
     estimator: Annotated[Literal["credibility", "type", "own"], AnyCase] = Field(
@@ -18,6 +21,10 @@ class RatesSettings(Section):
     )
     merge_gap_min: float = Field(
         default=0, ge=0, le=1e8, description="Outages of an asset and kind this close become one."
+    )
+    momentary: Annotated[Literal["count", "apart"], AnyCase] = Field(
+        default="count",
+        description="`apart` leaves failures under a minute out of the models' rates, the repair times and the fits.",
     )
 
 
@@ -70,18 +77,21 @@ RESULTS: list[ResultTable] = [
         "What the log says of each asset, with or without outages.",
         "equipment_id",
         """type failures momentary_failures repairs service_h forced_h planned_h derated_equivalent_h
-        forced_outage_rate equivalent_forced_outage_rate repair_mean_h repair_sd_h""",
+        forced_outage_rate equivalent_forced_outage_rate repair_mean_h repair_sd_h
+        modelled_failures modelled_forced_h""",
     ),
     ResultTable(
         "type_rates",
         "The log pooled over each type of asset.",
         "type",
-        "assets failures service_h failures_per_year+bounds failures_per_km_year mttr_h+bounds",
+        """assets failures service_h failures_per_year+bounds failures_per_km_year mttr_h+bounds momentary_failures
+        sustained_per_year momentary_per_year""",
     ),
     ResultTable(
         "rates",
         "The figures that the models use for each asset.",
         "equipment_id",
-        "type failures_per_year+bounds mttr_h+bounds unavailability basis mttr_basis",
+        """type failures_per_year+bounds mttr_h+bounds unavailability basis mttr_basis sustained_per_year
+        momentary_per_year""",
     ),
 ]

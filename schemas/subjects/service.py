@@ -56,10 +56,16 @@ INPUTS: list[InputTable] = [
         "interruptions",
         "The customers' log: a row for each group of customers that lost supply and got it back together.",
         required=("start",),
-        one_of=("end", "duration_min"),
+        one_of=("end", "duration_min", "customer_min"),
         optional=("customers", "kva", "location_id", "feeder", "event_id", "cause", "kind"),
         defaults={"kind": "forced"},
-        rules=(_FEEDER_RULE,),
+        rules=(
+            _FEEDER_RULE,
+            Rule(
+                "customer_min", col("end").is_null() & (col("customer_min") > 0) & (col("customers") == 0),
+                "No customer is out, so these minutes give no duration. Give its customers.",
+            ),
+        ),
         assets=(),
         registers={"location_id": "locations"},
         is_log=True,

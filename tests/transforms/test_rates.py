@@ -196,5 +196,5 @@ def test_the_default_window_is_the_span_and_holds_the_last_failure():
 
 
 def test_a_window_that_the_log_does_not_cover_is_warned_of():
-    assert "counts as free of outages" in results({"outages": log({"A": 40})}, study=YEAR)["problems"]["message"][0]
+    assert "count as free of events" in results({"outages": log({"A": 40})}, study=YEAR)["problems"]["message"][0]
     assert results({"outages": log({"A": 120})}, study=YEAR)["problems"].filter(table="outages").is_empty()

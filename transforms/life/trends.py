@@ -13,7 +13,7 @@ _FEWEST = 4  # failures, for Laplace's statistic to be near normal
 def type_trends(statistics: pl.DataFrame, sums: pl.DataFrame, level: float) -> pl.DataFrame:
     """Both take each asset's number of failures as given, so assets that differ in rate are no trend."""
     types, kind = statistics["type"].unique().sort(), (statistics["type"].rank("dense") - 1).to_numpy()
-    service_h, counts = statistics["service_h"].to_numpy(), statistics["failures"].to_numpy()
+    service_h, counts = statistics["service_h"].to_numpy(), statistics["modelled_failures"].to_numpy()
 
     def total(values: np.ndarray) -> np.ndarray:
         return np.bincount(kind, values, len(types))

@@ -11,6 +11,7 @@ from schemas.fields import HOURS_PER_YEAR
 from schemas.inputs import INPUTS
 from schemas.problems import FILE, ROW, gather, problem, problems_at, refuse_errors
 from schemas.settings import Settings
+from transforms.logs.stays import stay_doubts
 from transforms.markov.names import lookalikes, match_states
 from transforms.markov.state_log import estimate_rates
 
@@ -198,6 +199,7 @@ def build_chains(
             *_check_sizes(every_state, settings),
         ]
     )  # fmt: skip
+    problems = gather([problems, *stay_doubts(log, settings.study)])
     steps_h = dict(given.drop_nulls("probability").select("model", "step_h").unique().iter_rows())
     unreplaced = estimated.join(rates.filter(col("model").is_in(logged.implode())), on=PAIR, how="anti")
     rates, every_state = pl.concat([rates, unreplaced], how="diagonal"), _settled(every_state)

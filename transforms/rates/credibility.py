@@ -38,12 +38,16 @@ def centre_variance(count: np.ndarray, time: np.ndarray, shape: np.ndarray) -> n
 def shrink(count: np.ndarray, time: np.ndarray, is_repair: bool = False) -> np.ndarray | None:
     """Rows of estimate, low and high for θ, or for 1/θ if `is_repair`. None where the type's own figures stand.
 
-    They do where the spread is no more than chance. Repair times scatter so much that they often hide a real spread,
-    so there the estimate is the type's but the bounds still allow for one.
+    For a weight k, the estimate of θ is the posterior mean (k + n) / (k/θ̄ + T), where θ̄ = Σn / ΣT is the type's.
+
+    The type's stand where the spread is no more than chance. Repair times scatter so much that they often hide a real
+    spread, so there the estimate is the type's but the bounds still allow for one.
     """
-    if not (found := spread_chances(count, time, is_repair)) or not (found[1] or is_repair):
+    if not (spread := spread_chances(count, time, is_repair)):
         return None
-    (chances, has_spread), pooled = found, count.sum() / time.sum()
+    (chances, has_spread), pooled = spread, count.sum() / time.sum()
+    if not (has_spread or is_repair):
+        return None
     shapes, rates = WEIGHTS + is_repair, WEIGHTS / pooled
     centres = centre_variance(count, time, shapes)
     estimate, mean, square, pull = np.zeros((4, len(count)))

@@ -8,7 +8,8 @@ from schemas.figures import MTTR, RATE, unavailability
 from schemas.problems import FILE, gather, warning
 from schemas.settings import Settings
 from transforms.rates.credibility import shrink
-from transforms.rates.pooling import exposures, type_totals, with_estimates
+from transforms.rates.given_doubts import length_problems, swapped_times
+from transforms.rates.pooling import SPLIT, exposures, type_totals, with_estimates
 
 col = pl.col
 _RATE = ("failures_per_year", "failures_per_year_low", "failures_per_year_high")
@@ -21,14 +22,21 @@ def estimate_rates(
     outage_statistics: pl.DataFrame | None = None,
     handbook: pl.DataFrame | None = None,
 ) -> dict[str, pl.DataFrame]:
+    """The failure rate λ (a year), mean repair time r (h) and unavailability of each asset, as the models use them.
+
+    Each of λ and r is given in `equipment`, else estimated from the log, else the geometric mean of a handbook's
+    sources. The unavailability is that of a two-state asset in the long run: λr / (8,760 + λr).
+    """
     rates = _given(equipment).sort("equipment_id")
     if outage_statistics is None:
-        nothing = dict.fromkeys(_RATE + _MTTR, pl.lit(None, pl.Float64)) | dict.fromkeys(
+        nothing = dict.fromkeys((*_RATE, *_MTTR, *SPLIT), pl.lit(None, pl.Float64)) | dict.fromkeys(
             ("basis", "mttr_basis"), pl.lit(None, pl.String)
         )
         rates = rates.with_columns(**nothing)
     else:
-        history = _from_history(exposures(outage_statistics, equipment), settings.rates.estimator)
+        evidence, estimator = exposures(outage_statistics, equipment), settings.rates.estimator
+        history = _from_history(evidence, estimator)
+        history = history.with_columns(**_split_rates(evidence, history["failures_per_year"], estimator))
         rates = rates.join(history, on="equipment_id", how="left", maintain_order="left")
     is_bare = col("given_unavailability").is_not_null()
     for names, given, basis in ((_RATE, "given_rate", "basis"), (_MTTR, "given_mttr_h", "mttr_basis")):
@@ -44,17 +52,19 @@ def estimate_rates(
     rates = rates.with_columns(
         unavailability=col("given_unavailability").fill_null(unavailability(col("failures_per_year"), col("mttr_h"))),
         mttr_basis=pl.when(col("mttr_h").is_not_null()).then("mttr_basis"),
+        **{name: pl.when(col("basis").ne_missing("given")).then(name) for name in SPLIT},
     )
-    problems = []
+    problems = list(swapped_times(equipment, handbook))
     if outage_statistics is not None:
+        if settings.rates.estimator != "own":
+            problems += length_problems(equipment, rates)
         lacking = rates.filter(col("unavailability").is_null())["type"].unique().sort()
         message = (
             "This type has no failure or no finished repair in the log, so some figures are null. "
             "Give them in equipment or handbook."
         )
-        problems = [
-            warning(message, table="equipment", file=equipment[FILE][0], column="type", value=name) for name in lacking
-        ]
+        place: dict = {"table": "equipment", "file": equipment[FILE][0], "column": "type"}
+        problems += [warning(message, code="type-without-figures", value=name, **place) for name in lacking]
     return {"rates": rates, "problems": gather(problems)}
 
 
@@ -90,10 +100,10 @@ def _from_history(assets: pl.DataFrame, estimator: str) -> pl.DataFrame:
     figures = {names: pooled.select(names).to_numpy(writable=True) for names in (_RATE, _MTTR)}
     bases = dict.fromkeys(figures, pl.lit(estimator))
     if estimator == "own":
-        own = with_estimates(assets, col("exposure") / col("size"))
+        alone = with_estimates(assets, col("exposure") / col("size"))
         for names in figures:  # with no service, or no repair, of its own, an asset takes its type's figure
-            has_own = own[names[0]].is_not_null()
-            figures[names][has_own.to_numpy()] = own.filter(has_own).select(names).to_numpy()
+            has_own = alone[names[0]].is_not_null()
+            figures[names][has_own.to_numpy()] = alone.filter(has_own).select(names).to_numpy()
             bases[names] = pl.when(has_own).then(pl.lit("own")).otherwise(pl.lit("type"))
     elif estimator == "credibility":
         _shrink_types(assets, figures[_RATE], figures[_MTTR])
@@ -115,7 +125,42 @@ def _shrink_types(assets: pl.DataFrame, rates: np.ndarray, mttrs: np.ndarray) ->
     for members in assets.with_row_index().group_by("type").agg("index")["index"]:
         at = members.to_numpy()
         failures, exposure, size, repairs, forced_h = columns[at].T
-        if (found := shrink(failures, exposure)) is not None:
-            rates[at] = (found * size).T
-        if (found := shrink(repairs, forced_h, is_repair=True)) is not None:
-            mttrs[at] = found.T
+        if (per_size := shrink(failures, exposure)) is not None:
+            rates[at] = (per_size * size).T
+        if (repair_h := shrink(repairs, forced_h, is_repair=True)) is not None:
+            mttrs[at] = repair_h.T
+
+
+def _rate_of(assets: pl.DataFrame, count: str, estimator: str) -> np.ndarray:
+    """Each asset's yearly rate of the failures in the column `count`, by this estimator."""
+    counts, exposure, size = assets.select(count, "exposure", "size").to_numpy().astype(float).T
+    rates = np.full(assets.height, np.nan)
+    for members in assets.with_row_index().group_by("type").agg("index")["index"]:
+        at = members.to_numpy()
+        if (total := exposure[at].sum()) > 0:
+            shrunk = shrink(counts[at], exposure[at]) if estimator == "credibility" else None
+            rates[at] = counts[at].sum() / total if shrunk is None else shrunk[0]
+    if estimator == "own":
+        np.divide(counts, exposure, out=rates, where=exposure > 0)
+    return rates * size
+
+
+def _split_rates(assets: pl.DataFrame, modelled: pl.Series, estimator: str) -> dict[str, pl.Expr]:
+    """`sustained_per_year` and `momentary_per_year`; null for a type that never failed.
+
+    Each is estimated like the whole rate. Where the models count both, the two are scaled to add up to it.
+    """
+    rate = pl.lit(modelled)
+    if not assets["momentary_failures"].sum():
+        is_known = pl.lit(assets["momentary_failures"].is_not_null()) & rate.is_not_null()
+        return {"sustained_per_year": pl.when(is_known).then(rate), "momentary_per_year": pl.when(is_known).then(0.0)}
+    momentary = pl.lit(pl.Series(_rate_of(assets, "momentary_failures", estimator), nan_to_null=True))
+    if assets["failures"].equals(assets["sustained_failures"]):
+        has_failed = pl.when(pl.lit(assets.select(col("logged_failures").sum().over("type") > 0).to_series()))
+        return {
+            "sustained_per_year": has_failed.then(rate.fill_null(0)),
+            "momentary_per_year": has_failed.then(momentary),
+        }
+    sustained = pl.lit(pl.Series(_rate_of(assets, "sustained_failures", estimator), nan_to_null=True))
+    share = (sustained / (sustained + momentary)).fill_nan(1)
+    return {"sustained_per_year": rate * share, "momentary_per_year": rate * (1 - share)}

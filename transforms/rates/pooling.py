@@ -6,6 +6,7 @@ from schemas.fields import HOURS_PER_YEAR
 from transforms.rates.bounds import mean_time_bounds, poisson_bounds
 
 col = pl.col
+SPLIT = {"sustained_per_year": "sustained_failures", "momentary_per_year": "momentary_failures"}  # rates, and counts
 
 
 def _dispersion() -> pl.Expr:
@@ -24,12 +25,19 @@ def _dispersion() -> pl.Expr:
 
 
 def exposures(statistics: pl.DataFrame, equipment: pl.DataFrame) -> pl.DataFrame:
-    """Adds each asset's `size` (its km where all of its type have a length, else 1), `exposure` and type's
-    `dispersion`.
+    """The evidence for each asset's figures, with `failures` and `forced_h` as the models count them.
+
+    `size` is its km where all of its type have a length, else 1; `exposure` is size × years of service.
     """
     is_per_km = (col("length_km").fill_null(0) > 0).all().over("type")
     return (
         statistics.join(equipment.select("equipment_id", "length_km"), on="equipment_id", maintain_order="left")
+        .with_columns(
+            logged_failures="failures",
+            sustained_failures=col("failures") - col("momentary_failures"),
+            failures="modelled_failures",
+            forced_h="modelled_forced_h",
+        )
         .with_columns(is_per_km=is_per_km, size=pl.when(is_per_km).then("length_km").otherwise(1.0))
         .with_columns(exposure=col("size") * col("service_h") / HOURS_PER_YEAR, dispersion=_dispersion().over("type"))
     )
@@ -56,12 +64,18 @@ def with_estimates(totals: pl.DataFrame, exposure: pl.Expr) -> pl.DataFrame:
 
 
 def type_totals(assets: pl.DataFrame) -> pl.DataFrame:
-    sums = col("failures", "repairs", "service_h", "forced_h", "exposure").sum()
-    totals = assets.lazy().group_by("type").agg(sums, col("is_per_km", "dispersion").first(), assets=pl.len())
+    """The sums of `exposures` over each type."""
+    sums = col("failures", "logged_failures", "repairs", "service_h", "forced_h", "exposure").sum()
+    split = [pl.when(col(name).count() > 0).then(col(name).sum()) for name in SPLIT.values()]
+    totals = assets.lazy().group_by("type").agg(sums, *split, col("is_per_km", "dispersion").first(), assets=pl.len())
     return totals.sort("type").collect(engine="in-memory")  # it sums in row order, whatever the threads
 
 
 def type_rates(statistics: pl.DataFrame, equipment: pl.DataFrame) -> pl.DataFrame:
-    totals = type_totals(exposures(statistics, equipment))
-    per_km = pl.when("is_per_km").then(col("failures") / col("exposure"))
-    return with_estimates(totals, col("service_h") / HOURS_PER_YEAR).with_columns(failures_per_km_year=per_km)
+    """Each type's failures over its years of service, and its forced hours over its repairs."""
+    totals, years = type_totals(exposures(statistics, equipment)), col("service_h") / HOURS_PER_YEAR
+    return with_estimates(totals, years).with_columns(
+        *((col(count) / years).alias(rate) for rate, count in SPLIT.items()),
+        failures_per_km_year=pl.when("is_per_km").then(col("failures") / col("exposure")),
+        failures="logged_failures",
+    )

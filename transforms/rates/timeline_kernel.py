@@ -1,18 +1,35 @@
 """Each asset's timeline, swept once. Times are whole microseconds, so sums are exact."""
 
 import heapq
+from typing import NamedTuple
 
 import numpy as np
 
-from transforms.compiled import kernel
+from transforms.compiled import inner_kernel, kernel
 
-FORCED, PLANNED, FORCED_DERATE, PLANNED_DERATE = range(4)
+FORCED, PLANNED, FORCED_DERATE, PLANNED_DERATE, UNTIMED = range(5)  # the last: forced, in a log that has no ends
 OPEN = 2**62  # the end of an outage that has none
 MINUTE, HOUR = 60_000_000, 3_600_000_000
+_APART = 24 * HOUR  # rows closer than this may be one failure, written twice
 TOTALS = (
     "failures", "momentary_failures", "repairs", "service_h", "forced_h", "planned_h", "derated_equivalent_h",
-    "repair_mean_h", "repair_sd_h",
+    "repair_mean_h", "repair_sd_h", "modelled_failures", "modelled_forced_h",
 )  # fmt: skip
+
+
+class LogArrays(NamedTuple):
+    """The log's columns. `order` lists its rows asset by asset; `depth` is a derate's share of the capacity."""
+
+    order: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    kind: np.ndarray
+    depth: np.ndarray
+
+
+class Counting(NamedTuple):
+    gap: int  # outages this close become one
+    shortest: int  # shorter failures are left out of repair times and of what the models use
 
 
 @kernel
@@ -30,18 +47,47 @@ def group_rows(asset: np.ndarray, assets: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @kernel
-def _merge(start: np.ndarray, end: np.ndarray, chosen: np.ndarray, gap: int) -> np.ndarray:
-    """The chosen intervals, sorted by start, joined where they overlap or lie within the gap."""
-    merged, n = np.empty((len(start), 2), np.int64), 0
+def _merge(start: np.ndarray, end: np.ndarray, kind: np.ndarray, chosen: np.ndarray, gap: int) -> np.ndarray:
+    """The chosen intervals, sorted by start, joined where they overlap or lie within the gap.
+
+    A row of the result is the start, the end, and 1 if the length is known.
+    """
+    merged, n = np.empty((len(start), 3), np.int64), 0
     for i in range(len(start)):
         if not chosen[i]:
             continue
         if n and start[i] <= merged[n - 1, 1] + gap:
             merged[n - 1, 1] = max(merged[n - 1, 1], end[i])
         else:
-            merged[n, 0], merged[n, 1] = start[i], end[i]
+            merged[n, 0], merged[n, 1], merged[n, 2] = start[i], end[i], 0
             n += 1
+        if kind[i] != UNTIMED:
+            merged[n - 1, 2] = 1
     return merged[:n]
+
+
+@inner_kernel
+def _note_nests(
+    rows: np.ndarray, start: np.ndarray, end: np.ndarray, kind: np.ndarray, outer_kind: int, since: int, until: int,
+    nests: np.ndarray, n: int,
+) -> int:  # fmt: skip
+    """Writes, from `nests[n]` on, each outage of `outer_kind` that holds separate failures, and their count.
+
+    Returns the next free place. Rows that end with the outer one are taken for later reports of it.
+    """
+    outer, free_from = -1, 0
+    for i in range(len(start)):
+        is_failure = kind[i] == FORCED or kind[i] == UNTIMED
+        starts_inside = outer >= 0 and is_failure and max(free_from, since) <= start[i] < min(end[outer], until)
+        if starts_inside and (outer_kind == PLANNED or end[i] < end[outer] or end[outer] == OPEN):
+            if n == 0 or nests[n - 1, 0] != rows[outer]:
+                nests[n, 0], nests[n, 1] = rows[outer], 0
+                n += 1
+            nests[n - 1, 1] += 1
+            free_from = (start[i] if end[i] == OPEN else end[i]) + _APART
+        if kind[i] == outer_kind and (outer < 0 or end[i] > end[outer]):
+            outer, free_from = i, start[i] + (1 if outer_kind == PLANNED else _APART)
+    return n
 
 
 @kernel
@@ -85,47 +131,60 @@ def _derated_h(start: np.ndarray, end: np.ndarray, depth: np.ndarray, service: n
 
 @kernel
 def sweep(
-    order: np.ndarray, first: np.ndarray, starts: np.ndarray, ends: np.ndarray, kinds: np.ndarray, depths: np.ndarray,
-    since: np.ndarray, until: np.ndarray, gap: int,
-) -> tuple[np.ndarray, ...]:  # fmt: skip
-    """A row of `TOTALS` for each asset, observed over [since, until); then the columns of the failures.
+    log: LogArrays, first: np.ndarray, since: np.ndarray, until: np.ndarray, counting: Counting
+) -> tuple[np.ndarray, ...]:
+    """A row of `TOTALS` for each asset, observed over [since, until); the nests; and the columns of the failures.
 
-    Those are the asset, its service time so far, the outage's length up to `until`, and whether it goes on. For an
-    outage that began before `since`, the time is the negative of its age then.
+    Asset a has the rows log.order[first[a]:first[a + 1]]. A nest is a row and the count of the failures inside it.
+    The failures' columns are the asset, its service time so far, the outage's length up to `until` (−1 if unknown),
+    and whether it goes on. For an outage that began before `since`, the time is the negative of its age then.
     """
     totals = np.zeros((len(since), len(TOTALS)))
-    room, seen = first[len(since)] - first[0], 0
+    room, seen, nested = first[len(since)] - first[0], 0, 0
     assets, clocks, lengths = np.empty(room, np.uint32), np.empty(room, np.int64), np.empty(room, np.int64)
-    are_open = np.empty(room, np.bool_)
+    are_open, nests = np.empty(room, np.bool_), np.empty((room, 2), np.int64)
     for a in range(len(since)):
-        rows = order[first[a] : first[a + 1]]
-        start = starts[rows]
+        rows = log.order[first[a] : first[a + 1]]
+        start = log.start[rows]
         if np.any(start[1:] < start[:-1]):
             rows = rows[np.argsort(start, kind="mergesort")]
-            start = starts[rows]
-        end, kind = ends[rows], kinds[rows]
-        forced = _merge(start, end, kind == FORCED, gap)
-        service = _service(forced, _merge(start, end, kind == PLANNED, gap), since[a], until[a])
-        failures = momentary = repairs = forced_time = service_time = served = 0
+            start = log.start[rows]
+        end, kind = log.end[rows], log.kind[rows]
+        for outer_kind in (FORCED, PLANNED):
+            nested = _note_nests(rows, start, end, kind, outer_kind, since[a], until[a], nests, nested)
+        forced = _merge(start, end, kind, (kind == FORCED) | (kind == UNTIMED), counting.gap)
+        service = _service(forced, _merge(start, end, kind, kind == PLANNED, counting.gap), since[a], until[a])
+        failures = momentary = repairs = modelled = forced_time = modelled_time = service_time = served = 0
         mean = squares = 0.0
         for i in range(len(forced)):
-            begins_inside = since[a] <= forced[i, 0] < until[a]
-            length = max(0, min(forced[i, 1], until[a]) - max(forced[i, 0], since[a]))
+            began, ended, is_timed = forced[i, 0], forced[i, 1], forced[i, 2] == 1
+            begins_inside = since[a] <= began < until[a]
+            length = max(0, min(ended, until[a]) - max(began, since[a]))
+            if not (begins_inside or length > 0):
+                continue
             forced_time += length
-            failures += begins_inside
-            momentary += begins_inside and forced[i, 1] - forced[i, 0] < MINUTE
-            if (begins_inside or length > 0) and forced[i, 1] <= until[a]:
+            if begins_inside:
+                failures += 1
+                if is_timed and ended - began < MINUTE:
+                    momentary += 1
+            if is_timed and ended - began < counting.shortest:
+                continue
+            if begins_inside:
+                modelled += 1
+            if is_timed:
+                modelled_time += length
+            if is_timed and ended <= until[a]:  # Welford's running mean and squares
                 repairs += 1
                 deviation = length / HOUR - mean
                 mean += deviation / repairs
                 squares += deviation * (length / HOUR - mean)
-            if begins_inside or length > 0:
-                while served < len(service) and service[served, 1] <= forced[i, 0]:
-                    service_time += service[served, 1] - service[served, 0]
-                    served += 1
-                assets[seen], clocks[seen] = a, service_time if begins_inside else forced[i, 0] - since[a]
-                lengths[seen], are_open[seen] = min(forced[i, 1], until[a]) - forced[i, 0], forced[i, 1] > until[a]
-                seen += 1
+            while served < len(service) and service[served, 1] <= began:
+                service_time += service[served, 1] - service[served, 0]
+                served += 1
+            assets[seen], clocks[seen] = a, service_time if begins_inside else began - since[a]
+            lengths[seen] = min(ended, until[a]) - began if is_timed else -1
+            are_open[seen] = is_timed and ended > until[a]
+            seen += 1
         for i in range(served, len(service)):
             service_time += service[i, 1] - service[i, 0]
         derates = np.flatnonzero(kind == FORCED_DERATE)
@@ -134,7 +193,8 @@ def sweep(
         out[3], out[4] = service_time / HOUR, forced_time / HOUR
         out[5] = (max(0, until[a] - since[a]) - service_time - forced_time) / HOUR
         if len(derates):
-            out[6] = _derated_h(start[derates], end[derates], depths[rows[derates]], service)
+            out[6] = _derated_h(start[derates], end[derates], log.depth[rows[derates]], service)
         out[7] = mean if repairs else np.nan
         out[8] = np.sqrt(squares / (repairs - 1)) if repairs > 1 else np.nan
-    return totals, assets[:seen], clocks[:seen], lengths[:seen], are_open[:seen]
+        out[9], out[10] = modelled, modelled_time / HOUR
+    return totals, nests[:nested].copy(), assets[:seen], clocks[:seen], lengths[:seen], are_open[:seen]

@@ -30,7 +30,8 @@ def asset_times(
     interval, last, sums = intervals(asset, clock, np.rint(service_h * HOUR).astype(np.int64))
     open_repair, entry = np.full((2, len(types)), np.nan)
     open_repair[asset[is_open]], entry[asset[clock < 0]] = length[is_open], -clock[clock < 0]
-    return Times(types[asset], interval, np.where(is_open, np.nan, length), last, open_repair, entry, sums)
+    repair = np.where(is_open | (length < 0), np.nan, length)
+    return Times(types[asset], interval, repair, last, open_repair, entry, sums)
 
 
 def time_tables(parts: Sequence[Times], types: np.ndarray, most: int) -> dict[str, pl.DataFrame]:
@@ -42,7 +43,7 @@ def time_tables(parts: Sequence[Times], types: np.ndarray, most: int) -> dict[st
 
     def rows(of_type: np.ndarray, time: np.ndarray, is_repair: bool, role: str) -> pl.DataFrame:
         at, mean, count = condense(of_type, time, int(types.max()) + 1, most)
-        counts = {name: count * (name == role) for name in ("failed", "censored", "entered")}
+        counts = dict.fromkeys(("failed", "censored", "entered"), np.zeros(len(count))) | {role: count}
         return pl.DataFrame({"sample": 2 * at + is_repair, "time": mean / HOUR, **counts})
 
     tallies = [

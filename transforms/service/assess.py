@@ -4,12 +4,14 @@ from functools import partial
 
 import polars as pl
 
-from schemas.problems import InputError, gather, problem
+from schemas.problems import gather
 from schemas.settings import Settings
+from transforms.logs.dated import DatedLog
 from transforms.service.breakdown import breakdown
 from transforms.service.calendar import Calendar
 from transforms.service.checks import sound_rows
 from transforms.service.costs import damage_problems, interruption_costs
+from transforms.service.doubts import interruption_doubts
 from transforms.service.gaps import service_gaps
 from transforms.service.indices import service_indices, worst_feeders
 from transforms.service.log import counted_log
@@ -17,6 +19,7 @@ from transforms.service.major_days import daily_saidi
 from transforms.service.network import Network
 from transforms.service.prodist import location_indices
 from transforms.service.rows import Rows
+from transforms.service.sizes import refuse_endless_window, refuse_vast_results
 from transforms.service.tally_kernel import tally_parts
 from transforms.service.together import Together
 from transforms.window import observation_window
@@ -31,16 +34,27 @@ def assess_service(
     served: pl.DataFrame | None = None,
     damage: pl.DataFrame | None = None,
 ) -> dict[str, pl.DataFrame]:
+    """The indices of IEEE 1366 by feeder, year and month, the major event days, and what the interruptions cost.
+
+    With N customers out for r minutes in each sustained interruption, and T customers served:
+
+        SAIFI = ΣN / T        SAIDI = ΣNr / T (min)        CAIDI = ΣNr / ΣN (min)
+
+    `indices.py` has the others. An interruption counts wholly on the local day that it starts.
+    """
     service, is_prodist = settings.service, settings.service.standard == "prodist"
     window, problems = observation_window(settings.study, interruptions, "interruptions")
+    dated = DatedLog("interruptions", interruptions, window, settings.study)
+    refuse_endless_window(dated)
     calendar = Calendar(window, settings.study.timezone)
     network = Network(service, calendar.years, interruptions, locations, served)
-    _limit_rows(service.max_rows, network, calendar, is_prodist)
+    refuse_vast_results(service, dated, network, calendar)
     if damage is not None and locations is not None:
         problems.append(damage_problems(damage, locations))
     together = Together(workers.threads)
     rows = Rows(interruptions, network, calendar, together)
-    is_sound, doubts = sound_rows(settings, rows, network, calendar)
+    is_sound, of_rows = sound_rows(settings, rows, network, calendar)
+    problems += interruption_doubts(dated, rows, is_sound, network)
     log, overlaps = counted_log(service, rows, is_sound, network, calendar, together)
     del rows
 
@@ -65,20 +79,5 @@ def assess_service(
     return tables | {
         "daily_saidi": daily,
         "service_gaps": service_gaps(indices, costs, damage is not None, lacks_dic),
-        "problems": gather([*problems, *doubts, *overlaps, *thresholds]),
+        "problems": gather([*problems, *of_rows, *overlaps, *thresholds]),
     }
-
-
-def _limit_rows(most: int, network: Network, calendar: Calendar, is_prodist: bool) -> None:
-    sizes = {
-        "service_indices": 2 * network.scopes.len() * calendar.periods.len(),
-        "location_indices": is_prodist * network.locations.height * len(calendar.years),
-    }
-    for table, size in sizes.items():
-        if size > most:
-            message = (
-                f"{table} would have {size:,} rows, for {network.feeders.len():,} feeders and "
-                f"{network.locations.height:,} locations from {calendar.years[0]} to {calendar.years[-1]}. "
-                f"Narrow the window, or raise max_rows under [service] from {most:,}."
-            )
-            raise InputError(problem(message, table="interruptions"))

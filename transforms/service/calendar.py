@@ -1,27 +1,26 @@
 """The local days, months and years of the window."""
 
-from datetime import UTC, datetime, time, timedelta
-from zoneinfo import ZoneInfo
+from datetime import datetime, time
 
 import numpy as np
 import polars as pl
 
+from schemas.zones import zone
 from transforms.service.rows_kernel import MINUTE, find_days
-from transforms.window import Window
+from transforms.window import MICROSECOND, Window, microseconds
 
 DAYS = pl.Series(["all", "normal"])
-_EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 
 
 class Calendar:
     """`periods` are the years, then the months. A *cell* is twice a month's number, plus 1 for its major days."""
 
     def __init__(self, window: Window, timezone: str) -> None:
-        zone = ZoneInfo(timezone)
-        first, last = (moment.astimezone(zone).date() for moment in (window.start, window.end - _MICROSECOND))
+        local = zone(timezone)
+        first, last = (moment.astimezone(local).date() for moment in (window.start, window.end - MICROSECOND))
         self.dates = pl.date_range(first, last, eager=True)
-        midnights = (datetime.combine(day, time(), zone) for day in self.dates[1:])
-        self.edges = np.array([(moment - _EPOCH) // _MICROSECOND for moment in (window.start, *midnights, window.end)])
+        midnights = (datetime.combine(day, time(), local) for day in self.dates[1:])
+        self.edges = np.array([microseconds(moment) for moment in (window.start, *midnights, window.end)])
         self.years = list(range(first.year, last.year + 1))
         months = self.dates.dt.strftime("%Y-%m")
         self.month_of_day = months.rle_id().to_numpy().astype(np.int32)

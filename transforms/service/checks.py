@@ -26,22 +26,22 @@ def sound_rows(
 ) -> tuple[np.ndarray, list[pl.DataFrame]]:
     """Which rows count, and the problems. A bad row is refused or skipped as the reader would."""
     _demand_every_year(rows, network, calendar)
-    is_bad, found = np.zeros(rows.table.height, bool), []
+    is_bad, faults = np.zeros(rows.table.height, bool), []
     is_relevant = (rows.day >= 0) & ~rows.is_open
     for where, column, message, shown in _faults(rows, network, calendar):
         if (at := np.flatnonzero(where & is_relevant & ~is_bad)).size:
             parts = (part if isinstance(part, pl.Expr) else pl.lit(pl.Series(part[at])).cast(int) for part in shown)
             text = pl.format(message, *parts)
-            found.append(problems_at(rows.table[at], TABLE, column, text if shown else message))
+            faults.append(problems_at(rows.table[at], TABLE, column, text if shown else message))
             is_bad[at] = True
-    if found and settings.study.bad_rows == "refuse":
-        raise InputError(gather(found))
+    if faults and settings.study.bad_rows == "refuse":
+        raise InputError(gather(faults))
     if is_bad.sum() > is_bad.size / 2:
         message = f'{is_bad.sum():,} of {is_bad.size:,} rows are bad, and bad_rows = "skip" stops at half. Mend them.'
-        raise InputError(gather([*found, problem(message, table=TABLE, file=rows.table[FILE][0])]))
-    skipped = gather(found).with_columns(col("message") + " The row was skipped.")
-    doubts = _doubts(rows, network, calendar, is_relevant & ~is_bad)
-    return ~is_bad & ~rows.is_open, [skipped, *doubts]
+        raise InputError(gather([*faults, problem(message, table=TABLE, file=rows.table[FILE][0])]))
+    skipped = gather(faults).with_columns(col("message") + " The row was skipped.")
+    warnings = _warnings(rows, network, calendar, is_relevant & ~is_bad)
+    return ~is_bad & ~rows.is_open, [skipped, *warnings]
 
 
 def _demand_every_year(rows: Rows, network: Network, calendar: Calendar) -> None:
@@ -97,18 +97,23 @@ def _event_totals(rows: Rows, is_unplaced: np.ndarray) -> dict[str, np.ndarray]:
     return totals
 
 
-def _doubts(rows: Rows, network: Network, calendar: Calendar, counts: np.ndarray) -> Iterator[pl.DataFrame]:
+def _warnings(rows: Rows, network: Network, calendar: Calendar, counts: np.ndarray) -> Iterator[pl.DataFrame]:
     table = rows.table
-    for where, column, message in (
-        (rows.is_open & (rows.day >= 0), "end", "It has no end, so it is left out. Give its end or its duration."),
-        (rows.is_misplaced & counts, "feeder", "Its location is on another feeder, where it counts. Correct either."),
-    ):
-        yield problems_at(table[np.flatnonzero(where)], TABLE, column, message, "warning")
+    unfinished = table[np.flatnonzero(rows.is_open & (rows.day >= 0))]
+    message = "It has no end, so it is left out. Give its end or its duration."
+    yield problems_at(unfinished, TABLE, "end", message, "open-row")
+    if unfinished.height >= 3 and unfinished.height > (unfinished.height + counts.sum()) / 10:
+        message = (
+            f"{unfinished.height:,} rows, from this one on, have no end, and only {counts.sum():,} have one. They are "
+            "left out, so SAIFI and SAIDI may be far too low. Give their ends or their durations."
+        )
+        yield problems_at(unfinished.head(1), TABLE, "end", message, "many-open-rows")
+    message = "Its location is on another feeder, where it counts. Correct either."
+    yield problems_at(table[np.flatnonzero(rows.is_misplaced & counts)], TABLE, "feeder", message, "location-disagrees")
     if table["kva"].count():
         at = np.flatnonzero((rows.kva > 1.001 * network.kva[rows.location]) & counts)
-        yield problems_at(
-            table[at], TABLE, "kva", "More than the location's kva; it counts. Correct either.", "warning"
-        )
+        message = "More than the location's kva; it counts. Correct either."
+        yield problems_at(table[at], TABLE, "kva", message, "location-disagrees")
     if table["event_id"].count():
         at = np.flatnonzero(np.abs(rows.day - take(rows.day, rows.event)) > _EVENT_DAYS)
         at = at[counts[at] & counts[rows.event[at]]]
@@ -116,21 +121,22 @@ def _doubts(rows: Rows, network: Network, calendar: Calendar, counts: np.ndarray
             f"It is over {_EVENT_DAYS} days from the first row of its event, and they count as one event. "
             'If ids are used again, join each to its year: columns = { event_id = ["Year", "Event"] }.'
         )
-        yield problems_at(table[at], TABLE, "event_id", message, "warning")
+        yield problems_at(table[at], TABLE, "event_id", message, "event-id-reused")
     if network.feeders.len() and (at := np.flatnonzero((rows.feeder == 0) & counts)).size:
         message = (
             f"{at.size:,} rows, from this one on, have no feeder and count for the system alone. Give each its own."
         )
-        yield problems_at(table[at[:1]], TABLE, "feeder", message, "warning")
+        yield problems_at(table[at[:1]], TABLE, "feeder", message, "no-feeder")
     if (at := np.flatnonzero((rows.location < 0) & counts & (rows.end > rows.start) & (rows.customers > 0))).size:
-        yield from _unplaced_doubts(rows, network, calendar, at)
+        yield from _unplaced_warnings(rows, network, calendar, at)
     most = np.fmax.reduce(network.customers_served[0])
     if network.has_locations and (listed := network.customers[:-1].sum()) > 1.05 * most:
         message = f"They hold {listed:,.0f} customers, but the indices divide by {most:,.0f} at most. Check either."
-        yield warning(message, table="locations", file=network.locations[FILE][0], column="customers")
+        code = "served-below-locations" if listed > 1.25 * most else "location-disagrees"
+        yield warning(message, code=code, table="locations", file=network.locations[FILE][0], column="customers")
 
 
-def _unplaced_doubts(rows: Rows, network: Network, calendar: Calendar, at: np.ndarray) -> Iterator[pl.DataFrame]:
+def _unplaced_warnings(rows: Rows, network: Network, calendar: Calendar, at: np.ndarray) -> Iterator[pl.DataFrame]:
     """With no location, nothing shows which rows are the same customers; but some patterns suggest it."""
     log = pl.DataFrame({"at": at} | {name: getattr(rows, name)[at] for name in ("event", "start", "end", "customers")})
     began, ended = (
@@ -141,8 +147,11 @@ def _unplaced_doubts(rows: Rows, network: Network, calendar: Calendar, at: np.nd
     out = began["total"].to_numpy() - np.append(0, ended["total"])[np.searchsorted(ended["end"], now, side="right")]
     order = began["at"].to_numpy()
     is_over = out > network.customers_served[0, calendar.year_of_day[rows.day[order]]]
-    message = "With this row more customers are out at once than are served. Remove repeats, or give location_id."
-    yield problems_at(rows.table[order[is_over][:1]], TABLE, "customers", message, "warning")
+    message = (
+        "With this row more customers are out at once than are served, so SAIFI and SAIDI may be too high. "
+        "Remove repeats, or give location_id; if the rows are snapshots, set interval_min under [tables.interruptions]."
+    )
+    yield problems_at(rows.table[order[is_over][:1]], TABLE, "customers", message, "more-out-than-served")
     if rows.table["event_id"].count():
         long = log.filter(col("end") - col("start") > 5 * MINUTE)
         following = long.join(long.select("event", start="end"), on=["event", "start"], how="semi")
@@ -150,4 +159,4 @@ def _unplaced_doubts(rows: Rows, network: Network, calendar: Calendar, at: np.nd
             "It starts as another row of its event ends, and counts as a new interruption. If these customers were "
             "still out, give each step the customers that it restores, from the event's start."
         )
-        yield problems_at(rows.table[following["at"].sort()], TABLE, "start", message, "warning")
+        yield problems_at(rows.table[following["at"].sort()], TABLE, "start", message, "interruptions-overlap")

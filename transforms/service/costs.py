@@ -27,7 +27,7 @@ def damage_problems(damage: pl.DataFrame, locations: pl.DataFrame) -> pl.DataFra
     message = "A shorter interruption costs more than this. Give the cost of the whole interruption, not that per hour."
     return refuse_errors([
         problems_at(strangers, "locations", "sector", unknown),
-        problems_at(falling, "damage", "cost_per_kw", message, "warning"),
+        problems_at(falling, "damage", "cost_per_kw", message, "damage-falls"),
     ])  # fmt: skip
 
 
@@ -43,7 +43,10 @@ def _lines(damage: pl.DataFrame, sectors: pl.Series) -> tuple[np.ndarray, np.nda
 
 
 def interruption_costs(damage: pl.DataFrame, log: Log, network: Network, calendar: Calendar) -> pl.DataFrame:
-    """Interruptions with no location or no sector are those of the sector `unknown`."""
+    """Cost = Σ kW lost × the sector's damage per kW at that duration; energy not supplied = Σ kW × hours.
+
+    Interruptions with no location or no sector are those of the sector `unknown`.
+    """
     named = network.locations["sector"].extend_constant(None, 1).fill_null(_UNKNOWN)
     sectors = distinct(named)
     places = positions(named, sectors), 1000 * network.by_location("load_mw")

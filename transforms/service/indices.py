@@ -8,7 +8,7 @@ import polars as pl
 from schemas.subjects.service import ServiceSettings
 from transforms.service.calendar import DAYS, Calendar
 from transforms.service.customers_kernel import count_customers
-from transforms.service.events import Events
+from transforms.service.events import Events, Momentary
 from transforms.service.log import Log
 from transforms.service.network import Network
 from transforms.service.rows_kernel import take
@@ -22,14 +22,15 @@ def service_indices(
     settings: ServiceSettings, table: pl.DataFrame, log: Log, network: Network, calendar: Calendar,
     is_major: np.ndarray, together: Together,
 ) -> pl.DataFrame:  # fmt: skip
-    """With the sums that they come from."""
+    """A row for each scope, period and kind of day, with the sums that its indices come from."""
     scopes, cells = network.scopes.len(), 2 * calendar.months
     cell_of_day = 2 * calendar.month_of_day + is_major
     events, cell = together(partial(Events, log), partial(take, cell_of_day, log.day))
-    is_event, lasting = together(events.momentary_rows, partial(events.sums, calendar, cell_of_day, scopes))
+    momentary, lasting = together(events.momentary, partial(events.sums, calendar, cell_of_day, scopes))
+    by_row = (log.feeder, cell, log.length, log.customers, log.kva, log.is_sustained)
     reached, by_cell = together(
-        partial(_customer_counts, settings.cemi_n, log, network, calendar, cell, is_major, is_event),
-        partial(tally, log.feeder, cell, log.length, log.customers, log.kva, log.is_sustained, is_event, scopes, cells),
+        partial(_customer_counts, settings.cemi_n, log, network, calendar, cell, is_major, momentary),
+        partial(tally, *by_row, momentary.is_event, momentary.customers, scopes, cells),
     )
     by_cell[0] = by_cell.sum(axis=0)
     sums = {name: calendar.roll_up(by_cell[..., at]) for at, name in enumerate(SUMS)} | lasting | reached
@@ -49,6 +50,7 @@ def service_indices(
 
 
 def _ratios(sums: pl.DataFrame, is_prodist: bool) -> pl.DataFrame:
+    """The definitions. Of the customers, `reached` had a sustained interruption and `often` more than `cemi_n`."""
     served, interrupted, minutes = col("customers_served"), col("customers_interrupted"), col("customer_min")
     return sums.with_columns(
         saifi=interrupted / served,
@@ -70,19 +72,20 @@ def _ratios(sums: pl.DataFrame, is_prodist: bool) -> pl.DataFrame:
 
 
 def _customer_counts(
-    n: int, log: Log, network: Network, calendar: Calendar, cell: np.ndarray, is_major: np.ndarray, is_event: np.ndarray
-) -> dict[str, np.ndarray]:
+    n: int, log: Log, network: Network, calendar: Calendar, cell: np.ndarray, is_major: np.ndarray,
+    momentary: Momentary,
+) -> dict[str, np.ndarray]:  # fmt: skip
     """Unknown wherever a row that would count cannot be traced to the scope's own customers."""
     names, scopes = ("reached", "often", "often_with_momentary"), network.scopes.len()
     counts = np.zeros((scopes, calendar.periods.len(), 2, len(names)))
     if not network.has_locations or (len(log.row) and log.location[0] < 0):
         return dict.fromkeys(names, counts[..., 0] + np.nan)
-    rest = (is_major, log.base, log.customers, log.is_sustained, is_event, n)
+    rest = (is_major, momentary.base, momentary.customers, log.is_sustained, momentary.is_event, n)
     for period_of_day in (calendar.year_of_day, calendar.month_of_day + len(calendar.years)):
         count_customers(counts, log.location, network.feeder, log.day, period_of_day, *rest)
     counts[0] = counts.sum(axis=0)
     strays = np.flatnonzero((log.location < 0) | (log.feeder != take(network.feeder, log.location)))
-    for at, is_counted in enumerate((log.is_sustained, log.is_sustained, log.is_sustained | is_event)):
+    for at, is_counted in enumerate((log.is_sustained, log.is_sustained, log.is_sustained | momentary.is_event)):
         rows, unknown = strays[is_counted[strays]], np.zeros((scopes, 2 * calendar.months))
         unknown[log.feeder[rows], cell[rows]] = np.nan
         unknown[0, cell[rows[log.location[rows] < 0]]] = np.nan
@@ -91,6 +94,8 @@ def _customer_counts(
 
 
 def worst_feeders(indices: pl.DataFrame) -> pl.DataFrame:
+    """Each year's feeders, ranked by SAIDI and by SAIFI, with their share of the system's customer-minutes."""
+
     def rank(figure: str) -> pl.Expr:
         return col(figure).fill_nan(None).round_sig_figs(12).rank("min", descending=True).over("period", "days")
 

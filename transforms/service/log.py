@@ -45,6 +45,7 @@ def counted_log(
     calendar: Calendar,
     together: Together,
 ) -> tuple[Log, list[pl.DataFrame]]:
+    """The sound rows in order, with those that overlap at a location replaced by pieces that do not."""
     locations, sustained = network.locations.height, _SUSTAINED_FROM[settings.standard]
     place = np.where(rows.location < 0, locations + rows.feeder, rows.location)
     place[~is_sound] = -1
@@ -88,8 +89,8 @@ def counted_log(
     kva, day = together(partial(take, network.kva, location), partial(calendar.day_of, start))
     kva *= share
     if rows.table["kva"].count():
-        own = rows.kva[row] * spliced(np.ones(len(row)), "of_row")
-        kva = np.where(np.isnan(own), kva, own)
+        stated = rows.kva[row] * spliced(np.ones(len(row)), "of_row")
+        kva = np.where(np.isnan(stated), kva, stated)
     return Log(
         row, location, feeder, event, day, start, length, length >= sustained, customers, base, share, kva
     ), problems
@@ -103,4 +104,4 @@ def _overstated(rows: Rows, network: Network, partial: np.ndarray) -> pl.DataFra
         f"{partial.size:,} rows, from this one on, have only some of a location's customers but lose all its load. "
         'Under [service] write partial_load = "share" to go by their share of its customers, or "whole" to keep this.'
     )
-    return problems_at(rows.table[partial[:1]], "interruptions", "customers", message, "warning")
+    return problems_at(rows.table[partial[:1]], "interruptions", "customers", message, "partial-load")

@@ -13,7 +13,11 @@ _YEARS = 5
 def daily_saidi(
     customer_min: np.ndarray, served: np.ndarray, calendar: Calendar
 ) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
-    """From each day's customer-minutes and each year's customers. With no customers, the major days are still known."""
+    """Each day's SAIDI (min), from its customer-minutes and its year's customers, and whether it is a major event day.
+
+    That is a day above exp(α + 2.5β), where α and β are the mean and standard deviation of ln SAIDI over the non-zero
+    days of the five years before. With no customers served, the major days are still known.
+    """
     year = calendar.year_of_day
     is_scaled = served > 0
     saidi = customer_min / np.where(is_scaled, served, 1)[year]
@@ -42,5 +46,7 @@ def daily_saidi(
         (without, "No day of {} is major, as a threshold needs two days with a sustained interruption."),
     )
     return table, [
-        warning(f"{text.format(listing(years))} {mend}", table="interruptions") for years, text in messages if years
+        warning(f"{text.format(listing(years))} {mend}", code="short-threshold-history", table="interruptions")
+        for years, text in messages
+        if years
     ]

@@ -61,10 +61,10 @@ class Network:
         always, dated = served.filter(col("year").is_null()), served.filter(col("year").is_in(years))
         stated[self.feeder_of(always)] = figures(always[column])[:, None]
         stated[self.feeder_of(dated), dated["year"].to_numpy() - years[0]] = figures(dated[column])
-        found = np.where(np.isnan(stated), sums[:, None], stated)
+        by_scope = np.where(np.isnan(stated), sums[:, None], stated)
         if served["feeder"].count() and not (self.has_locations and counts[0]):
-            whole = found[1:].sum(axis=0)
+            whole = by_scope[1:].sum(axis=0)
         else:
             whole = by_location[:-1].sum() if self.has_locations else np.nan
-        found[0] = np.where(np.isnan(stated[0]), whole, stated[0])
-        return found
+        by_scope[0] = np.where(np.isnan(stated[0]), whole, stated[0])
+        return by_scope

@@ -36,9 +36,9 @@ def pieces_of(
     )
     is_unnamed = col("event_id").is_null()
     # With no event, rows that start together are steps, provided that the location's size can tell if they fit.
-    own = pl.when(is_unnamed).then(pl.when(col("capacity").is_finite()).then("start").otherwise(col("index")))
+    steps = pl.when(is_unnamed).then(pl.when(col("capacity").is_finite()).then("start").otherwise(col("index")))
     table = table.with_columns(
-        group=col("index").first().over("head", "event_id", own).cast(pl.Int64),
+        group=col("index").first().over("head", "event_id", steps).cast(pl.Int64),
         event=pl.when(is_unnamed).then(col("event").first().over("head", "event_id")).otherwise("event"),
     )
     first = np.append(np.flatnonzero(table["head"].is_first_distinct()), table.height)
@@ -59,5 +59,5 @@ def pieces_of(
     )
     doubled = rows.table[table["row"].filter(is_doubled)].sort(ROW)
     return pieces.sort("head", "start", "base", "end"), problems_at(
-        doubled, "interruptions", "location_id", message, "warning"
+        doubled, "interruptions", "location_id", message, "interruptions-overlap"
     )

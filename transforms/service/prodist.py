@@ -11,6 +11,7 @@ from transforms.service.rows_kernel import MINUTE
 
 
 def location_indices(log: Log, network: Network, calendar: Calendar) -> pl.DataFrame:
+    """DIC (total hours), FIC (count) and DMIC (longest, in hours) of each location's worst-served customer."""
     at = np.flatnonzero(log.is_sustained & (log.location >= 0))
     location, day, rest = (
         log.location[at],
@@ -23,12 +24,12 @@ def location_indices(log: Log, network: Network, calendar: Calendar) -> pl.DataF
     every = np.zeros((network.locations.height * years, 5), np.int64)
     every[:, 0], every[:, 1] = np.divmod(np.arange(len(every)), years)
     every[yearly[:, 0] * years + yearly[:, 1]] = yearly
-    found = np.concatenate([every, monthly])
-    found = found[np.argsort(found[:, 0], kind="stable")]
+    worst = np.concatenate([every, monthly])
+    worst = worst[np.argsort(worst[:, 0], kind="stable")]
     return pl.DataFrame({
-        "location_id": network.locations["location_id"].gather(found[:, 0]),
-        "period": calendar.periods.gather(found[:, 1]),
-        "dic_h": found[:, 2] / (60 * MINUTE),
-        "fic": found[:, 3],
-        "dmic_h": found[:, 4] / (60 * MINUTE),
+        "location_id": network.locations["location_id"].gather(worst[:, 0]),
+        "period": calendar.periods.gather(worst[:, 1]),
+        "dic_h": worst[:, 2] / (60 * MINUTE),
+        "fic": worst[:, 3],
+        "dmic_h": worst[:, 4] / (60 * MINUTE),
     })  # fmt: skip

@@ -1,17 +1,21 @@
 """Voltage events classified and counted (Reis e Silva, chapter 2)."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import polars as pl
 
-from schemas.problems import ROW, gather, problems_at
+from schemas.problems import FILE, ROW, gather, problems_at
 from schemas.settings import Settings
+from transforms.logs.dated import DatedLog
+from transforms.logs.doubts import time_doubts
 from transforms.service.curves import DURATION, IS_BELOW, RESIDUAL, rounded
 from transforms.window import Window, observation_window
 
 col = pl.col
 
 _MINUTE_MS = 60_000
+_FEWEST_FOR_A_PACE = 10
 _RESIDUALS_PU = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.1, 1.2, 1.4, 1.8)
 _DURATIONS_MS = (0, 20, 100, 200, 500, 1000, 3000, 10_000, _MINUTE_MS)
 
@@ -27,6 +31,11 @@ def sag_log(settings: Settings, sags: pl.DataFrame) -> tuple[pl.DataFrame, Windo
 
 
 def assess_sags(settings: Settings, sags: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """Each voltage event's category, and how often each site has them.
+
+    SARFI-x = events with a residual voltage below x% of nominal / years in the window; `sarfi_itic` counts those under
+    the ITIC curve.
+    """
     log, window, problems = sag_log(settings, sags)
     events = (
         log.filter(window.holds(col("start")))
@@ -47,8 +56,15 @@ def assess_sags(settings: Settings, sags: pl.DataFrame) -> dict[str, pl.DataFram
         "sag_indices": monitored.group_by("site").agg(**sarfi).sort("site"),
         "sag_indices_by_origin": events.group_by("site", "origin").agg(**sarfi).sort("site", "origin"),
         "sag_counts": _counts(events, window),
-        "problems": gather([*problems, _overlaps(events)]),
+        "problems": gather([*problems, *_doubts(DatedLog("sags", log, window, settings.study)), _overlaps(events)]),
     }
+
+
+def _doubts(log: DatedLog) -> Iterator[pl.DataFrame]:
+    """A site's monitor may stop while the others go on."""
+    times = log.rows.select(FILE, ROW, "site", "start", "end").filter(pl.len().over("site") >= _FEWEST_FOR_A_PACE)
+    sites = sorted(times.partition_by("site", as_dict=True).items())
+    return time_doubts(log, [log.only(rows, f' of the site "{site}"') for (site,), rows in sites])
 
 
 def _category(frequency_hz: float) -> pl.Expr:
@@ -93,4 +109,4 @@ def _overlaps(events: pl.DataFrame) -> pl.DataFrame:
         "It starts during another event at this site, and both count. If they are phases of one event, keep the worst."
     )
     is_inside = col("start") < col("end").cum_max().shift().over("site")
-    return problems_at(events.filter(is_inside), "sags", "start", message, "warning")
+    return problems_at(events.filter(is_inside), "sags", "start", message, "sags-overlap")

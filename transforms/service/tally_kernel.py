@@ -11,9 +11,9 @@ SUMS = ("customers_interrupted", "customer_min", "kva", "kva_min", "momentary", 
 @kernel
 def tally(
     feeder: np.ndarray, cell: np.ndarray, length: np.ndarray, customers: np.ndarray, kva: np.ndarray,
-    is_sustained: np.ndarray, is_event: np.ndarray, feeders: int, cells: int,
+    is_sustained: np.ndarray, is_event: np.ndarray, event_customers: np.ndarray, feeders: int, cells: int,
 ) -> np.ndarray:  # fmt: skip
-    """`SUMS` by [feeder, cell]."""
+    """`SUMS` by [feeder, cell]. A row that stands for a momentary event counts its `event_customers` for that."""
     sums = np.zeros((feeders, cells, len(SUMS)))
     for row in range(len(feeder)):
         into, minutes = sums[feeder[row], cell[row]], length[row] / MINUTE
@@ -24,7 +24,8 @@ def tally(
             into[3] += kva[row] * minutes
         else:
             into[4] += customers[row]
-            into[5] += customers[row] * is_event[row]
+            if is_event[row] or np.isnan(customers[row]):
+                into[5] += event_customers[row]
     return sums
 
 
@@ -61,5 +62,6 @@ def tally_costs(
         into[0] += kw * (0.0 if price < 0 else price)
         into[1] += kw
         into[2] += kw * minutes / 60
-        into[3] += base[row] == 0
+        if base[row] == 0:
+            into[3] += 1
     return sums

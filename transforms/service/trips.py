@@ -17,6 +17,10 @@ _HOUR = 3.6e9  # in microseconds
 def trip_assets(
     settings: Settings, sags: pl.DataFrame, tolerances: pl.DataFrame, equipment: pl.DataFrame
 ) -> dict[str, pl.DataFrame]:
+    """Each sag that breaks an asset's tolerance, as a forced outage of `restart_h` (Reis e Silva, chapter 3).
+
+    trips_per_year = trips / years installed in the window; cost_per_year = trips_per_year × repair_cost.
+    """
     log, window, _ = sag_log(settings, sags)
     assets = equipment.join(tolerances, on="equipment_id", how="semi").select(
         "equipment_id", "installed", "retired", "repair_cost"
@@ -52,7 +56,7 @@ def trip_assets(
             "Rates take their window from the trips and outages, and may be far above trips_per_year. "
             "Set start and end under [study]."
         )
-        problems.append(warning(message, table="sags", file=sags[FILE][0]))
+        problems.append(warning(message, code="window-from-log", table="sags", file=sags[FILE][0]))
     return tables | {"problems": gather(problems)}
 
 
@@ -60,7 +64,7 @@ def _overruled(equipment: pl.DataFrame, trips: pl.DataFrame) -> pl.DataFrame:
     is_tripped = col("equipment_id").is_in(trips.filter(col("trips") > 0)["equipment_id"].implode())
     rows = equipment.filter(is_tripped).filter(pl.coalesce(RATE, "unavailability").is_not_null())
     message = "Sags trip this asset, but models use the figure given here. Leave it empty, or include the trips in it."
-    return problems_at(rows, "equipment", "equipment_id", message, "warning")
+    return problems_at(rows, "equipment", "equipment_id", message, "trips-overruled")
 
 
 def _trips(log: pl.DataFrame, tolerances: pl.DataFrame, most: int) -> pl.DataFrame:
@@ -93,4 +97,4 @@ def _unmonitored(tolerances: pl.DataFrame, sags: pl.DataFrame) -> pl.DataFrame:
         "No row of sags has this site, so nothing trips the asset. Check its spelling.{}",
         col("site").replace_strict(hints, default="", return_dtype=pl.String),
     )
-    return problems_at(rows, "tolerances", "site", message, "warning")
+    return problems_at(rows, "tolerances", "site", message, "site-not-monitored")

@@ -131,7 +131,7 @@ def test_every_figure_matches_following_each_customer(seed):
     standard, least = ("prodist", 3) if seed % 2 else ("ieee1366", 6)
     places, rows = with_a_storm(seed)
     results, every = analyse(places, rows, standard), list(spells(places, rows))
-    lasting = {spell.event for spell in every if spell.minutes >= least}
+    lasting = {(s.event, s.place["location_id"], s.seat) for s in every if s.minutes >= least}
     daily, threshold, major = major_days([spell for spell in every if spell.minutes >= least])
     for row in results["daily_saidi"].iter_rows(named=True):
         assert not differences(row, {"saidi_min": daily.get(row["date"], 0), "threshold_min": threshold, "is_major": row["date"] in major})  # fmt: skip
@@ -148,7 +148,7 @@ def test_every_figure_matches_following_each_customer(seed):
     assert results["service_indices"].height == 4 * 7 * 2
     for row in results["service_indices"].iter_rows(named=True):
         long, short = [s for s in chosen(row) if s.minutes >= least], [s for s in chosen(row) if s.minutes < least]
-        blinks = [s for s in short if s.event not in lasting]
+        blinks = [s for s in short if (s.event, s.place["location_id"], s.seat) not in lasting]
         often, both, events = defaultdict(int), defaultdict(int), defaultdict(list)
         for s in long:
             often[s.place["location_id"], s.seat] += 1
