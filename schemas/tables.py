@@ -32,6 +32,9 @@ class InputTable:
     rules: tuple[Rule, ...] = ()
     assets: tuple[str, ...] = ("equipment_id",)  # columns that name rows of `equipment`
     may_be_assets: tuple[str, ...] = ()  # columns matched to `equipment` where they can be, and else left to the step
+    # Columns of other names, such as nodes, where a name that is an asset's stands for it. While that asset is unbuilt,
+    # the row is left out, as it is for `assets` and `may_be_assets`.
+    named_like_assets: tuple[str, ...] = ()
     registers: dict[str, str] = field(default_factory=dict)  # a column, and the table that lists its ids if it is there
     own_names: str | None = None  # a column of names that `assets` may hold instead, within one system
     is_xml: bool = False  # read as a row for each element

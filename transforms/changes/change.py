@@ -10,11 +10,12 @@ class Change:
     """`improve` only applies the factors, which multiply the failure rate and the repair time; distributions stretch.
 
     `duplicate` sets an independent copy in parallel, which shares the asset's factors. `retire` leaves the asset down
-    for good.
+    for good. With `build`, the model was made from tables that hold the asset's rows again, so most models only apply
+    its factors; one of the model's `candidates` starts to exist.
     """
 
     equipment_id: str
-    kind: Literal["improve", "duplicate", "retire"] = "improve"
+    kind: Literal["improve", "duplicate", "build", "retire"] = "improve"
     failure_factor: float = 1.0
     repair_factor: float = 1.0
 
@@ -27,6 +28,7 @@ class Fate:
     repair_factor: float = 1.0
     copies: int = 0
     is_retired: bool = False
+    is_built: bool = False
 
 
 def fates(changes: Iterable[Change]) -> dict[str, Fate]:
@@ -40,5 +42,6 @@ def fates(changes: Iterable[Change]) -> dict[str, Fate]:
             repair_factor=fate.repair_factor * change.repair_factor,
             copies=fate.copies + (change.kind == "duplicate"),
             is_retired=fate.is_retired or change.kind == "retire",
+            is_built=fate.is_built or change.kind == "build",
         )
     return by_asset

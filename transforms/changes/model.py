@@ -1,6 +1,6 @@
 """What a subject offers to `decisions`, which knows nothing else of it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -15,10 +15,14 @@ from transforms.workers import Workers
 
 @dataclass(frozen=True)
 class Loss:
-    """What a model loses in a year. A figure that it lacks the data for is NaN."""
+    """What a model loses in a year. A figure that it lacks the data for is NaN.
+
+    `cost` is the model's own price of the loss. Where it has one, the prices of `[priorities]` are not applied.
+    """
 
     down_h: float
     energy_mwh: float = np.nan
+    cost: float = np.nan
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Figures:
 class Gains:
     """What each of `ACTIONS` on each asset would avoid in a year. Arrays are [action, asset], NaN where data lacks.
 
-    `failures` are the asset's own. A standard error is None where the figures are exact.
+    `failures` are the asset's own. A standard error is None where the figures are exact. `cost` is as in `Loss`.
     """
 
     assets: Sequence[str]
@@ -48,10 +52,19 @@ class Gains:
     down_h_se: np.ndarray | None = None
     energy_mwh_se: np.ndarray | None = None
     problems: list[pl.DataFrame] = field(default_factory=list)
+    cost: np.ndarray | None = None
 
 
 class Model(Protocol):
-    """One thing that can be lost: the supply of a set of areas, a load node, the top of a tree."""
+    """One thing that can be lost: the supply of a set of areas, a load node, the top of a tree.
+
+    Inherit from `ModelDefaults`, which has a safe answer for every member after `spread`.
+
+    **Unbuilt assets.** No step sees the rows of an asset that a project would build. To evaluate that project, the
+    step's `models` function is called again, with the asset's rows back in the input tables and with the result tables
+    as they were published. So `assets`, `figures` and `drawn_losses` take what there is from the input tables, and from
+    the results at most how to solve it. It is called for many sets of such assets, so build on first use.
+    """
 
     @property
     def name(self) -> str:
@@ -77,3 +90,34 @@ class Model(Protocol):
 
     def spread(self, posteriors: Posteriors, top: pl.DataFrame, workers: Workers) -> Spread:
         """Its figures, and `top`, its first rows of `priorities`, under each draw of the rates; or why it cannot."""
+
+    @property
+    def without_copy(self) -> Collection[str]:
+        """Those of its assets that cannot be duplicated. A common cause need not be listed."""
+
+    @property
+    def candidates(self) -> Mapping[str, float]:
+        """Those of its assets that exist only under a `build` change, with their costs.
+
+        Each is the project `build NAME` in a study with no `projects` table.
+        """
+
+    @property
+    def seconds(self) -> float:
+        """About what one call of `figures` takes, which limits the search for a plan.
+
+        It is reckoned from the model's size and never from a clock, so that every machine finds the same plan.
+        """
+
+    def is_absent_when_retired(self, asset: str) -> bool:
+        """Whether retiring it gives the figures of the study without its rows, which spares building the model anew."""
+
+    def synergy(self, change: Change, measure: str) -> float:
+        """The most that other improvements can add to this change's gain, as a share of what they avoid themselves.
+
+        `measure` is a field of `Loss`. The search for a plan prunes by this bound, so 1, which promises nothing, is
+        always right. Below 1 it also promises that the change never raises the loss. See `synergy.independent_asset`.
+        """
+
+    def drawn_losses(self, changes: Sequence[Change], posteriors: Posteriors, workers: Workers) -> np.ndarray | None:
+        """[draw, field of `Loss`] under these changes and each draw of the rates; None if that is out of reach."""

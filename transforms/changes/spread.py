@@ -83,7 +83,7 @@ def unvaried(published: dict, figures: Iterable[str], top: pl.DataFrame, measure
 
 
 def too_large(name: str, assets: int, draws: int) -> Spread | None:
+    if assets * draws <= _MOST_CELLS:
+        return None
     message = f"It is left out, as {assets:,} assets times {draws:,} draws are too many to hold. Lower draws."
-    return (
-        Spread(problems=[warning(message, table="uncertainty", value=name)]) if assets * draws > _MOST_CELLS else None
-    )
+    return Spread(problems=[warning(message, code="too-many-draws", table="uncertainty", value=name)])
