@@ -50,13 +50,23 @@ INPUTS: list[InputTable] = [
         "lifetimes",
         "Ages at failure, or at which an item was last seen working. Each row is another item.",
         required=("time_h", "is_failed"),
-        optional=("group", "entry_h", "count"),
+        optional=("group", "entry_h", "count", "time_upper_h"),
         defaults={"group": "all", "entry_h": 0.0, "count": 1},
         rules=(
             Rule(
                 "entry_h",
                 col("entry_h") > col("time_h") * (1 + 1e-12),
                 "The entry is after the item's time_h. Both are ages, counted from new: correct either.",
+            ),
+            Rule(
+                "time_upper_h",
+                col("time_upper_h") < col("time_h") * (1 - 1e-12),
+                "This is before time_h. The item failed after time_h and by time_upper_h: correct either.",
+            ),
+            Rule(
+                "time_upper_h",
+                (col("time_upper_h") > col("time_h")) & ~col("is_failed"),
+                "This says by when the item had failed, but is_failed is false. Leave it empty, or correct is_failed.",
             ),
         ),
         assets=(),

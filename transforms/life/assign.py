@@ -74,7 +74,7 @@ def _best(fits: pl.DataFrame) -> Iterator[dict]:
 
 
 def _warn(group: str, message: str, kind: str | None = None) -> pl.DataFrame:
-    return warning(message, kind=kind, table="distributions", column="group", value=group)
+    return warning(message, code="fit-not-used", kind=kind, table="distributions", column="group", value=group)
 
 
 def _usable(fits: pl.DataFrame, trends: pl.DataFrame | None, assets: pl.DataFrame) -> tuple[dict[str, Laws], list]:
@@ -130,7 +130,10 @@ def _with_fits(
     laws: dict[str, Laws]
     if fits is None:
         message = "There is nothing to fit. Add lifetimes or outages."
-        laws, problems = {}, [warning(message, file="study.toml", column="life.use_fits", value="true")]
+        laws, problems = (
+            {},
+            [warning(message, code="fit-setting-unused", file="study.toml", column="life.use_fits", value="true")],
+        )
     else:
         laws, problems = _usable(fits, trends, assets)
 

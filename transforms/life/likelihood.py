@@ -16,6 +16,15 @@ Estimate = tuple[np.ndarray, np.ndarray]
 _LAWS = {"weibull": EXTREME, "lognormal": GAUSS, "normal": GAUSS, "gamma": GAMMA}
 
 
+def likelihood_cutoff(failures: np.ndarray) -> np.ndarray:
+    """Twice the fall in log-likelihood at the 95% bounds: d·ln(1 + t²/(d − 1)), for d failures and Student's t.
+
+    It is exact for a normal mean, and 3.84 in the limit: that alone covers too little with few failures.
+    """
+    n = np.maximum(failures, 2)
+    return n * np.log1p(stdtrit(n - 1, TAIL) ** 2 / (n - 1))
+
+
 def with_known_shape(samples: Samples, shape: np.ndarray) -> Estimate:
     """A Weibull time to the power of its shape is exponential, so the bounds are chi-square."""
     at, failures = samples.sample, samples.failures
@@ -33,9 +42,7 @@ def with_free_shape(samples: Samples, family: str, has_bounds: bool = True) -> E
         offset = y - (samples.total(samples.failed * y) / samples.failures)[at]
         weight = samples.failed + samples.censored * (offset > 0)
         slope = np.sqrt(samples.total(weight) / samples.total(weight * offset**2))
-    # Exact for a normal mean, and 3.84 in the limit: that alone covers too little with few failures.
-    n = np.maximum(samples.failures, 2)
-    cutoff = n * np.log1p(stdtrit(n - 1, TAIL) ** 2 / (n - 1)) if has_bounds else np.zeros(len(samples))
+    cutoff = likelihood_cutoff(samples.failures) if has_bounds else np.zeros(len(samples))
     slope[samples.is_spreadless] = np.nan
     return maximise(_LAWS[family], samples.first, y, samples.failed, samples.survived, slope, cutoff)
 

@@ -40,7 +40,9 @@ def plan_maintenance(
     problems = list(_doubts(plans, settings.life.use_fits))
     if curved.height > most > 0:
         message = f"Only the {most:,} assets that save most have a curve, of {curved.height:,}. Raise it for more."
-        problems.append(warning(message, file="study.toml", column="maintenance.max_curves"))
+        problems.append(
+            warning(message, code="maintenance-curves-cut", file="study.toml", column="maintenance.max_curves")
+        )
     made = {"maintenance": plans, "problems": gather(problems)}
     return made | ({"maintenance_curve": pl.concat(curves).sort("equipment_id", "interval_h")} if curves else {})
 
@@ -117,8 +119,10 @@ def _curve(assets: pl.DataFrame) -> pl.DataFrame:
 
 def _doubts(plans: pl.DataFrame, use_fits: bool) -> Iterator[pl.DataFrame]:
     for status, message in _DOUBTS.items():
-        yield problems_at(plans.filter(status=status), "equipment", "maintenance_cost", message, "warning")
+        yield problems_at(
+            plans.filter(status=status), "equipment", "maintenance_cost", message, "maintenance-unplanned"
+        )
     assumed = plans.filter(status="no_wear", life_basis="rate").drop_nulls("life")
     message = "A rate alone means no wear, so this asset gets no interval. Give its life"
     message += "." if use_fits else ", or set use_fits = true under [life]."
-    yield problems_at(assumed, "equipment", "maintenance_cost", message, "warning")
+    yield problems_at(assumed, "equipment", "maintenance_cost", message, "maintenance-unplanned")

@@ -12,6 +12,7 @@ from transforms.life.ranks_kernel import product_limit
 
 col = pl.col
 _CHUNK = 30_000  # rows
+MOMENT = 1e-15  # of an age
 TIED = 1e-6  # times closer than this share tell nothing of a spread
 
 
@@ -66,6 +67,28 @@ class Samples:
         """Whether nothing failed before the last time, so that the likelihood grows as the spread shrinks."""
         return self.first_failure >= self.last * (1 - TIED)
 
+    @cached_property
+    def _watched(self) -> np.ndarray:
+        """The items under observation just before each row's time."""
+        so_far = np.append(0, (self.failed + self.survived).cumsum())
+        return so_far[self.first[self.sample + 1]] - so_far[:-1]
+
+    @cached_property
+    def unwatched_until(self) -> np.ndarray:
+        """The last age at which items entered after all the earlier ones had left; −∞ where none did."""
+        is_first = np.diff(self.sample, prepend=-1) > 0
+        return self.largest(np.where((self._watched == 0) & ~is_first, self.time, -np.inf))
+
+    @cached_property
+    def misses_early_failures(self) -> np.ndarray:
+        """Whether under half as many were watched at some earlier age as at the first failure.
+
+        The ranks then count the failures from the entries on, and not from new.
+        """
+        first_failure = self.first_failure[self.sample]
+        fewest = -self.largest(np.where(self.time <= first_failure, -self._watched, -np.inf))
+        return 2 * fewest < self.largest(np.where(self.time == first_failure, self._watched, -np.inf))
+
     def total(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.sample, values, len(self)).astype(float)
 
@@ -112,7 +135,9 @@ def life_samples(lifetimes: pl.DataFrame) -> Samples:
     )
     failed = col("count") * col("is_failed")
     exits = items.select("sample", time="time_h", failed=failed, censored=col("count") - failed, entered="none")
-    entries = items.select("sample", time="entry_h", failed="none", censored="none", entered="count")
+    # One that fails as it enters is at risk there, so it enters a moment before.
+    entry = pl.min_horizontal("entry_h", col("time_h") * (1 - MOMENT))
+    entries = items.select("sample", time=entry, failed="none", censored="none", entered="count")
     return tally(groups.to_frame().with_columns(quantity=pl.lit("life")), pl.concat([exits, entries]))
 
 

@@ -13,14 +13,15 @@ from transforms.life.gamma_kernel import LARGEST_SHAPE
 from transforms.life.likelihood import conditional_survival, judge, with_free_shape, with_known_shape
 from transforms.life.location import best_location
 from transforms.life.regression import Plot, median_rank, regress
-from transforms.life.samples import Samples
+from transforms.life.samples import MOMENT, Samples
 from transforms.rates.bounds import TAIL
 
 col = pl.col
 GIVEN_SHAPE, LOCATED = "weibull_given_shape", "weibull_location"
-_PARAMETERS = {"exponential": 1, GIVEN_SHAPE: 1, LOCATED: 3}
+PARAMETERS = {"exponential": 1, GIVEN_SHAPE: 1, LOCATED: 3}
 _STATUSES = pl.Series([
-    "ok", "no_failure", "no_time", "all_tied", "fails_last", "too_few_failures", "no_maximum", "negative_mean"
+    "ok", "no_failure", "no_time", "all_tied", "fails_last", "too_few_failures", "late_entry", "no_maximum",
+    "negative_mean",
 ])  # fmt: skip
 _UNBOUNDED = np.log(1e9)  # an upper bound this far above its estimate is none
 _FIGURES = [
@@ -37,30 +38,40 @@ def _extreme(edge: np.ndarray) -> np.ndarray:
     return top + np.nan_to_num((left - right) ** 2 / (8 * (2 * top - left - right)))
 
 
-def _figures(family: str, m: np.ndarray, b: np.ndarray) -> dict[str, np.ndarray]:
-    logs, plain = figures(family, m, b)
-    found: dict[str, np.ndarray] = {}
+def fit_figures(distribution: str, m: np.ndarray, b: np.ndarray) -> dict[str, np.ndarray]:
+    """The published figures of an estimate, with bounds where it has the edge of its region."""
+    logs, plain = figures(distribution.partition("_")[0], m, b)
+    columns: dict[str, np.ndarray] = {}
     for name, values in (logs | plain).items():
         ends = {name: values[:, 0]}
-        if m.shape[1] > 1:
+        if m.shape[1] > 1 and (distribution, name) != (GIVEN_SHAPE, "shape"):
             high = _extreme(values[:, 1:])
             is_unbounded = (high - values[:, 0] > _UNBOUNDED) & (name in logs)
             ends |= {f"{name}_low": -_extreme(-values[:, 1:]), f"{name}_high": np.where(is_unbounded, np.nan, high)}
-        found |= {column: np.exp(end) if name in logs else end for column, end in ends.items()}
+        columns |= {column: np.exp(end) if name in logs else end for column, end in ends.items()}
     # Only a normal reaches below 0.
-    return found | {name: np.maximum(found[name], 0) for name in found if name.startswith(("b10_h", "mean_h"))}
+    return columns | {name: np.maximum(columns[name], 0) for name in columns if name.startswith(("b10_h", "mean_h"))}
+
+
+def aicc(log_likelihood: np.ndarray, parameters: int, items: np.ndarray) -> np.ndarray:
+    """Akaike's criterion for small samples: 2kn / (n − k − 1) − 2 ln L, for k parameters and n items."""
+    room = items - parameters - 1
+    return np.where(room > 0, 2 * parameters * items / room - 2 * log_likelihood, np.nan)
 
 
 def _status(samples: Samples, parameters: int, plot: Plot | None, found: dict[str, np.ndarray]) -> np.ndarray:
     """Indices into `_STATUSES`: the first reason that applies."""
     is_spreadless = samples.is_spreadless & (parameters > 1 or plot is not None)
     estimates = [found[name] for name in ("shape", "scale_h", "mu", "sigma") if name in found]
+    is_life = (samples.keys["quantity"] == "life").to_numpy()
+    exposure_h = samples.total((samples.failed + samples.survived) * samples.time)
     reasons = [
         samples.failures == 0,
-        ~(samples.total((samples.failed + samples.survived) * samples.time) > 0),
+        ~(exposure_h > 10 * MOMENT * samples.total(samples.failed * samples.time)),
         is_spreadless & (samples.items == samples.failures),
         is_spreadless,
         (samples.total(samples.failed > 0) < parameters) & (parameters > 2) | (plot is not None and plot.is_upright),
+        (plot is not None) & (samples.misses_early_failures | is_life & (samples.unwatched_until > 0)),
         ~np.isfinite(estimates).all(axis=0) | (found.get("shape", 1) > LARGEST_SHAPE),
         found["mean_h"] == 0,
     ]
@@ -80,7 +91,7 @@ def _location(samples: Samples, plot: Plot | None) -> np.ndarray:
 
 def _fit(samples: Samples, name: str, plot: Plot | None, shape: np.ndarray | None) -> pl.DataFrame:
     """By rank regression if there is a plot, else by maximum likelihood."""
-    family, parameters = name.partition("_")[0], _PARAMETERS.get(name, 2)
+    family, parameters = name.partition("_")[0], PARAMETERS.get(name, 2)
     location, fitted = np.full(len(samples), np.nan), samples
     if name == LOCATED:
         location = _location(samples, plot)
@@ -95,21 +106,20 @@ def _fit(samples: Samples, name: str, plot: Plot | None, shape: np.ndarray | Non
     else:
         m, b = with_free_shape(fitted, family)
     # Bounds that took the location as known would be too narrow.
-    found = _figures(family, *((m[:, :1], b[:, :1]) if name == LOCATED else (m, b)))
+    found = fit_figures(name, *((m[:, :1], b[:, :1]) if name == LOCATED else (m, b)))
     if name == LOCATED:
         found |= {figure: found[figure] + location for figure in ("mean_h", "b10_h")}
-    elif name == GIVEN_SHAPE:
-        found = {figure: values for figure, values in found.items() if not figure.startswith("shape_")}
     status = _status(samples, parameters, plot, found)
     height, distance = judge(fitted, family, m[:, 0], b[:, 0])
-    room = samples.items - parameters - 1
     found = dict.fromkeys(_FIGURES, np.full(len(samples), np.nan)) | found | {
         "location_h": location, "log_likelihood": height, "correlation": correlation, "ks_distance": distance,
-        "aicc": np.where(room > 0, 2 * parameters * samples.items / room - 2 * height, np.nan),
+        "aicc": aicc(height, parameters, samples.items),
         "m": m[:, 0], "b": b[:, 0],
     }  # fmt: skip
     values = np.array(list(found.values()))
-    values[~np.isfinite(values) | (status > 0)] = np.nan
+    # With no failure, a fit of known shape still has its lower bounds: the life is at least so long.
+    is_bounded = np.outer([figure.endswith("_low") for figure in found], samples.failures == 0) & (values > 0)
+    values[~np.isfinite(values) | (status > 0) & ~(is_bounded & (shape is not None))] = np.nan
     return pl.DataFrame({
         "sample": np.arange(len(samples)), "status": _STATUSES.gather(status), "items": samples.items,
         "failures": samples.failures, **dict(zip(found, values, strict=True)),
@@ -118,7 +128,7 @@ def _fit(samples: Samples, name: str, plot: Plot | None, shape: np.ndarray | Non
     )  # fmt: skip
 
 
-def _given_shapes(options: LifeSettings, keys: pl.DataFrame) -> np.ndarray:
+def given_shapes(options: LifeSettings, keys: pl.DataFrame) -> np.ndarray:
     given = options.weibull_shape
     if isinstance(given, dict):
         by_name = {fold(name): shape for name, shape in given.items()}
@@ -128,7 +138,7 @@ def _given_shapes(options: LifeSettings, keys: pl.DataFrame) -> np.ndarray:
     return np.where((keys["quantity"] == "repair").to_numpy(), np.nan, shapes)
 
 
-def _choose_best(fits: pl.DataFrame) -> pl.DataFrame:
+def choose_best(fits: pl.DataFrame) -> pl.DataFrame:
     """AICc compares only fits of the same times. With too few items for any AICc, the simplest fit stands."""
     is_ok, is_mle, dropped = col("status") == "ok", col("method") == "mle", col("zeros_left_out") > 0
     are_rivals = dropped == (dropped & is_mle & col("aicc").is_not_null()).any().over("sample")
@@ -172,18 +182,24 @@ def _points(samples: Samples, best: pl.DataFrame, most: int) -> pl.DataFrame:
 
 
 def fit_samples(options: LifeSettings, samples: Samples) -> tuple[pl.DataFrame, pl.DataFrame]:
-    shapes = _given_shapes(options, samples.keys)
-    names = [*dict.fromkeys(options.distributions), *[GIVEN_SHAPE] * bool(np.isfinite(shapes).any())]
+    """Their rows of `fits`, with two columns more for the warnings, and of `fit_points`."""
+    shapes = given_shapes(options, samples.keys)
+    names: list[str] = list(dict.fromkeys(options.distributions))
+    if np.isfinite(shapes).any():
+        names.append(GIVEN_SHAPE)
+    if options.weibull_location:
+        names.append(LOCATED)
     parts = []
     with np.errstate(all="ignore"):  # a sample that identifies nothing runs through as NaN, and gets its status
         positive = samples.after(np.zeros(len(samples))) if (samples.time == 0).any() else samples
         for method in dict.fromkeys(options.methods):
             plots = [None if method == "mle" else Plot.of(each) for each in (positive, samples)]
-            for name in names + [LOCATED] * options.weibull_location:
+            for name in names:
                 used, plot = (samples, plots[1]) if name in KEEP_ZEROS else (positive, plots[0])
                 shape = {"exponential": np.ones(len(samples)), GIVEN_SHAPE: shapes}.get(name)
                 rows = _fit(used, name, plot, shape).with_columns(zeros_left_out=samples.failures - used.failures)
                 parts.append(rows if shape is None else rows.filter(np.isfinite(shape)))
-        fits = _choose_best(pl.concat(parts)).sort("sample", maintain_order=True)
+        fits = choose_best(pl.concat(parts)).sort("sample", maintain_order=True)
         points = _points(samples, fits.filter("is_best"), options.max_points)
-    return samples.keys[fits["sample"]].hstack(fits), points
+    of_samples = samples.keys.with_columns(last_h=samples.last, unwatched_until_h=samples.unwatched_until)
+    return of_samples[fits["sample"]].hstack(fits), points
