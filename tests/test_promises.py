@@ -3,7 +3,6 @@
 import json
 from pathlib import Path
 
-import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -12,6 +11,7 @@ from pipelines.publish.run import FORMAT_VERSION
 from tests.public_names import PROMISED, offered
 
 FORMATS = Path(__file__).parent / "formats"
+CORRECTED = ()  # tables whose stored figures were wrong
 
 
 def test_no_public_name_disappears():
@@ -33,6 +33,10 @@ def test_a_stored_run_opens_whole_and_its_study_gives_it_again(version, tmp_path
     for table in stored.tables:
         before = stored.polars(table).drop("run_id")
         assert fresh.polars(table).select(before.columns).schema == before.schema
-        if table in ("outage_statistics", "rates", "adequacy", "system_reliability", "importance", "priorities"):
+        if table not in ("runs", "problems", *CORRECTED):
             assert_frame_equal(fresh.polars(table).select(before.columns), before, check_row_order=False)
-    assert isinstance(compare_runs(folder / "run", tmp_path).figures, pl.DataFrame)
+    same = compare_runs(folder / "run", tmp_path)
+    assert (same.inputs, same.settings) == ({}, {}) and set(same.figures["table"]) <= {"runs", *CORRECTED}
+    shorter = run_direct(folder / "study", tmp_path / "shorter", {"study.start": "2023-02-01"})
+    moved = compare_runs(folder / "run", shorter.path)
+    assert list(moved.settings) == ["study.start"] and "rates" in moved.figures["table"]

@@ -7,10 +7,12 @@ from os import PathLike
 from typing import Any
 
 import polars as pl
+from pydantic import ValidationError
 
 from pipelines.publish.run import Run, open_run
 from schemas.problems import InputError, problem
 from schemas.results import RESULTS
+from schemas.settings import Settings
 from schemas.tables import ResultTable
 
 col = pl.col
@@ -65,6 +67,14 @@ def _flat(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]
             yield from _flat(value, f"{prefix}{name}.")
         else:
             yield prefix + name, value
+
+
+def _settings(run: Run) -> dict[str, Any]:
+    """With the default of each setting that has come since the run's release, which is how it ran."""
+    try:
+        return Settings.model_validate(run.manifest["settings"]).model_dump(mode="json")
+    except ValidationError:
+        return run.manifest["settings"]
 
 
 def _has_moved(name: str) -> pl.Expr:
@@ -129,7 +139,7 @@ def compare_runs(before: str | PathLike, after: str | PathLike) -> Comparison:
             rows += lone
             figures += _moves(both, table.name, numbers)
             labels += _labels(both, table.name, [name for name in names if name not in numbers])
-    old, new = (dict(_flat(run.manifest["settings"])) for run in runs)
+    old, new = (dict(_flat(_settings(run))) for run in runs)
     return Comparison(
         *runs,
         inputs=_differences(*({entry["file"]: entry["sha256"] for entry in run.manifest["inputs"]} for run in runs)),

@@ -114,11 +114,12 @@ def test_damaged_files(study, name, forms):
             read_study(study(**{name: damaged(rng.choice(list(forms.values())), rng)}))
         except InputError:
             refused += 1
-    assert refused
+    assert 0 < refused < 40, "some damage is harmless, and some is not"
 
 
 @pytest.mark.parametrize("name", fuzzing.STUDIES)
 def test_studies_with_changed_cells(name):
     assert fuzzing.outcome(fuzzing.STUDIES[name], {}) == "result"
-    for seed in range(4):
-        fuzzing.outcome(*fuzzing.mutated(name, seed))
+    outcomes = [fuzzing.outcome(*fuzzing.mutated(name, seed)) for seed in range(4)]
+    more = (fuzzing.outcome(*fuzzing.mutated(name, seed)) for seed in range(4, 40))
+    assert "result" in outcomes or "result" in more, "if every change is refused, no analysis has met one"

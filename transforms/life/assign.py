@@ -24,6 +24,11 @@ def assign_distributions(
     fits: pl.DataFrame | None = None,
     trends: pl.DataFrame | None = None,
 ) -> dict[str, pl.DataFrame]:
+    """Each asset's life and repair distributions, in hours, for the models that simulate and for maintenance.
+
+    One that `equipment` gives comes first; then, with `use_fits`, its type's best fit; else an exponential with the
+    mean in `rates`.
+    """
     given = equipment.select("equipment_id", "life", "repair", "maintenance_cost")
     assets = rates.join(given, on="equipment_id", maintain_order="left")
     assets = assets.with_columns(life_mean=HOURS_PER_YEAR / col("failures_per_year"), repair_mean="mttr_h")

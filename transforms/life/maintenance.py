@@ -24,6 +24,11 @@ _DOUBTS = {
 def plan_maintenance(
     settings: Settings, equipment: pl.DataFrame, distributions: pl.DataFrame
 ) -> dict[str, pl.DataFrame]:
+    """The age T, in hours, at which renewing each asset costs least (Siqueira, 1999, section 3.4).
+
+    Cost rate = (maintenance_cost·R(T) + repair_cost·(1 − R(T))) / ∫R, and MTTF = ∫R / (1 − R(T)), with the integrals
+    from 0 to T.
+    """
     costed = equipment.drop_nulls("maintenance_cost").drop("life", "repair", "mttf_h").sort("equipment_id")
     if costed.is_empty():
         return {}

@@ -32,13 +32,13 @@ def _warnings(chain: Chain, classes: Classes) -> Iterator[pl.DataFrame]:
             f"The chain is disconnected: it never reaches {names(~classes.is_reached)}. {start}. "
             "Add any move that is missing."
         )
-        yield problem(message, severity="warning", kind="disconnected", **chain.place)
+        yield problem(message, code="chain-disconnected", kind="disconnected", **chain.place)
     if classes.is_passing.any() or len(np.unique(classes.label[classes.is_closed])) > 1:
         message = (
             f"The chain has an absorbing part: it ends among {names(classes.is_closed)}. {start}, and the long-run "
             "figures are those after absorption. Add any move back that is missing."
         )
-        yield problem(message, severity="warning", kind="absorbing", **chain.place)
+        yield problem(message, code="chain-absorbing", kind="absorbing", **chain.place)
 
 
 def _summary(chain: Chain, shares: np.ndarray, max_fill: int) -> pl.DataFrame:
@@ -96,6 +96,7 @@ def check_markov(
     transitions: pl.DataFrame | None = None,
     state_log: pl.DataFrame | None = None,
 ) -> Tables:
+    """Builds each chain, and solves none."""
     chains, _, problems = build_chains(settings, states, transitions, state_log)
     warnings = [found for chain in chains for found in _warnings(chain, classify(chain.rates, chain.initial))]
     return {"problems": refuse_errors([problems, *warnings])}
@@ -107,6 +108,11 @@ def assess_markov(
     transitions: pl.DataFrame | None = None,
     state_log: pl.DataFrame | None = None,
 ) -> Tables:
+    """Frequency and duration of each chain's states, from given rates or from a log of states (Siqueira, 1999).
+
+    The long-run probabilities solve πQ = 0. A state's frequency, a year, is its probability times its rate out, and its
+    mean stay in hours is 8,760 over that rate. An estimated rate is the moves seen over the time spent in the state.
+    """
     chains, rates, of_input = build_chains(settings, states, transitions, state_log)
     parts, problems = defaultdict(list), [of_input]
     for chain in chains:

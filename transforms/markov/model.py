@@ -50,7 +50,7 @@ def _check_states(states: pl.DataFrame, used: pl.Series) -> Iterator[pl.DataFram
         "Empty, and read as {}, as all the model's marked states are the opposite. Write it to be sure.", "_meant"
     )
     guessed = _once(states.with_columns(_meant=_UNMARKED), col("is_up").is_null() & col("_meant").is_not_null())
-    yield problems_at(guessed, "states", "is_up", message_of_mark, "warning")
+    yield problems_at(guessed, "states", "is_up", message_of_mark, "state-mark-guessed")
     totals = states.with_columns(total=col("initial").sum().over("model"))
     message_of_sum = pl.format(
         'The initial probabilities of "{}" add up to {}. Make them add up to 1.',
@@ -70,7 +70,9 @@ def _check_transitions(rows: pl.DataFrame, logged: pl.Series) -> Iterator[pl.Dat
     is_stepped = col("probability").is_not_null()
     stays = col("from_state") == col("to_state")
     message = "A rate from a state to itself changes nothing, and is left out. Correct either state, or remove the row."
-    yield problems_at(rows.filter(stays, col("rate_per_year") > 0), "transitions", "to_state", message, "warning")
+    yield problems_at(
+        rows.filter(stays, col("rate_per_year") > 0), "transitions", "to_state", message, "move-to-itself"
+    )
     is_mixed = is_stepped & ((~is_stepped).any().over("model") | col("model").is_in(logged.implode()))
     message = "The model has rates or a state_log too. Give it rates alone, or probabilities alone."
     yield problems_at(_once(rows, is_mixed), "transitions", "probability", message)
@@ -103,7 +105,7 @@ def _added_up(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     again = rows.filter(is_shared).filter(~pl.struct(PAIR).is_first_distinct())
     message = "An earlier row has this move too, and they are added, as separate causes. If it is a repeat, remove it."
     return pl.concat([rates.filter(~is_shared), sums]), problems_at(
-        again, "transitions", "to_state", message, "warning"
+        again, "transitions", "to_state", message, "move-repeated"
     )
 
 
@@ -125,13 +127,13 @@ def _all_states(
     found = pl.concat(parts, how="diagonal").unique(["model", "state"], keep="first", maintain_order=True)
     problems.append(lookalikes(found.filter(col("table") != "states")))
     message = "No state of this model is marked up or down, so it has no availability or mttf_h. Give is_up in states."
-    problems.append(_blame(_once(found, col("is_up").is_null().all().over("model")), message, "warning"))
+    problems.append(_blame(_once(found, col("is_up").is_null().all().over("model")), message, "chain-unmarked"))
     return found, problems
 
 
-def _blame(states: pl.DataFrame, message: str | pl.Expr, severity: str = "error") -> pl.DataFrame:
+def _blame(states: pl.DataFrame, message: str | pl.Expr, code: str = "bad-input") -> pl.DataFrame:
     """A problem for each of these states' models, in the table that named it."""
-    return problems_at(states, "states", "model", message, severity).with_columns(states["table"])
+    return problems_at(states, "states", "model", message, code).with_columns(states["table"])
 
 
 def _check_sizes(states: pl.DataFrame, settings: Settings) -> Iterator[pl.DataFrame]:

@@ -43,7 +43,7 @@ def match_states(
     respelt = judged.drop_nulls("_meant").unique(["model", column], keep="first", maintain_order=True)
     return judged.with_columns(pl.coalesce("_meant", column).alias(column)).drop("_meant", "_message"), [
         problems_at(unknown, table, column, col("_message")),
-        problems_at(respelt, table, column, col("_message"), "warning"),
+        problems_at(respelt, table, column, col("_message"), "state-spelling"),
     ]
 
 
@@ -53,4 +53,6 @@ def lookalikes(named: pl.DataFrame) -> pl.DataFrame:
     twins = named.with_columns(_fold=folded).with_columns(_first=col("state").first().over("model", "_fold"))
     twins = twins.filter(col("state") != col("_first"))
     message = pl.format('Read as another state than "{}". Spell them alike, or list both in states.', "_first")
-    return problems_at(twins, "states", "state", message, "warning").with_columns(twins["table"], twins["column"])
+    return problems_at(twins, "states", "state", message, "state-spelling").with_columns(
+        twins["table"], twins["column"]
+    )

@@ -117,6 +117,11 @@ def _three_models(at_random: pl.DataFrame, periodic: pl.DataFrame) -> pl.DataFra
 
 
 def assess_protection(settings: Settings, protection: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """How much of the time each scheme is sound, under test, in repair or has a hidden defect (Siqueira, 1999).
+
+    With F failures, d demands and t tests a year, p_abnormal = F / d, and defects arise at F(d + t) / (d·p_normal) a
+    year. That rate is held while t varies; the best interval, in hours, is the one with the greatest p_normal.
+    """
     failures = col("false_trips_per_year") + col("refusals_per_year")
     rows = protection.sort("scheme").with_columns(
         failures=failures, refused=(col("refusals_per_year") / failures).fill_nan(0)
@@ -142,5 +147,7 @@ def assess_protection(settings: Settings, protection: pl.DataFrame) -> dict[str,
             "of that time in test_cost.",
         ),
     ]
-    problems = gather(problems_at(found, "protection", "scheme", message, "warning") for found, message in warnings)
+    problems = gather(
+        problems_at(found, "protection", "scheme", message, "protection-extreme") for found, message in warnings
+    )
     return {"protection_reliability": present, "protection_curve": curve, "problems": problems}

@@ -28,9 +28,9 @@ def _overlaps(stays: pl.DataFrame, timezone: str) -> pl.DataFrame:
     return _at_start(inside, timezone, message)
 
 
-def _at_start(stays: pl.DataFrame, timezone: str, message: str | pl.Expr, severity: str = "error") -> pl.DataFrame:
+def _at_start(stays: pl.DataFrame, timezone: str, message: str | pl.Expr, code: str = "bad-input") -> pl.DataFrame:
     local = col("start").dt.convert_time_zone(timezone).dt.strftime("%Y-%m-%d %H:%M:%S")
-    return problems_at(stays.with_columns(local), "state_log", "start", message, severity)
+    return problems_at(stays.with_columns(local), "state_log", "start", message, code)
 
 
 def estimate_rates(log: pl.DataFrame, study: StudySettings) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
@@ -38,7 +38,7 @@ def estimate_rates(log: pl.DataFrame, study: StudySettings) -> tuple[pl.DataFram
     stays = log.sort("model", "equipment_id", "start", "end", "state", nulls_last=True)
     gaps = stays.filter(_IS_SAME_ASSET & (col("start") > col("end").shift()))
     message = "The asset's row before ends earlier, so the gap counts as unobserved and no move is counted. Close it."
-    problems = [_overlaps(stays, study.timezone), _at_start(gaps, study.timezone, message, "warning")]
+    problems = [_overlaps(stays, study.timezone), _at_start(gaps, study.timezone, message, "state-log-gap")]
 
     first, last = (study.instant(time) if time else None for time in (study.start, study.end))
     latest = pl.max_horizontal("start", "end").max().over("model")
@@ -56,7 +56,7 @@ def estimate_rates(log: pl.DataFrame, study: StudySettings) -> tuple[pl.DataFram
     is_instant = (col("observed_h") == 0) & col("is_inside")
     instants = stays.filter(is_instant).unique(["model", "state"], keep="first", maintain_order=True)
     message = "No time is spent in this state, so no rate can be estimated and it is passed over. Give its true times."
-    problems.append(problems_at(instants, "state_log", "state", message, "warning"))
+    problems.append(problems_at(instants, "state_log", "state", message, "state-without-time"))
 
     moves = (
         stays.filter(col("observed_h") > 0)
