@@ -37,6 +37,9 @@ class InputTable:
     named_like_assets: tuple[str, ...] = ()
     registers: dict[str, str] = field(default_factory=dict)  # a column, and the table that lists its ids if it is there
     own_names: str | None = None  # a column of names that `assets` may hold instead, within one system
+    # For a table that came after the first release, when a study could hold another file of its name: such a file is
+    # this table only if it has these columns, and no other table's `path` takes it.
+    told_by: tuple[str, ...] = ()
     is_xml: bool = False  # read as a row for each element
     is_matrix: bool = False  # every other column holds a member: read as a row for each, with `member` and `role`
     is_log: bool = False  # identical rows count once, and the table may be empty
@@ -69,6 +72,7 @@ class ResultTable:
     description: str
     keys: str
     columns: str
+    nullable_keys: tuple[str, ...] = ()
 
     @property
     def key(self) -> list[str]:

@@ -58,4 +58,4 @@ def conform(table: ResultTable, rows: pl.DataFrame) -> pl.DataFrame:
     # Distinct hashes prove distinct keys, in a fraction of the memory.
     if table.key and rows.select(table.key).hash_rows().n_unique() < rows.height:
         assert rows.n_unique(table.key) == rows.height, f"{table.name} has a key twice"
-    return _validate(rows, fields, table.key, lazy=False)
+    return _validate(rows, fields, set(table.key) - set(table.nullable_keys), lazy=False)

@@ -10,14 +10,19 @@ from pathlib import Path
 
 import polars as pl
 
+from pipelines.ingest.columns import seek
+from pipelines.ingest.formats import read_sheets
 from pipelines.ingest.formats.xlsx import DAMAGE, sheet_names
 from pipelines.ingest.importers import IMPORTERS
 from pipelines.ingest.settings import FILE_NAME
+from pipelines.ingest.sheet import Unreadable
+from pipelines.ingest.sources.files import File
 from schemas.inputs import INPUTS
 from schemas.mends import mend
 from schemas.names import fold_header, listing, nearest
-from schemas.problems import problem, warning
+from schemas.problems import InputError, problem, warning
 from schemas.settings import Settings, TableSettings
+from schemas.tables import InputTable
 
 EXTENSION = re.compile(r"(\.(csv|tsv|txt|xlsx|xlsm|xls|parquet|json|jsonl|ndjson|gz))+$", re.IGNORECASE)
 _JSON = re.compile(r"\.(nd)?jsonl?(\.gz)?$", re.IGNORECASE)
@@ -91,6 +96,23 @@ def _names_columns(path: Path, columns: Iterable[str]) -> bool:
     return all(any(name.startswith(column.split("_")[0]) for name in names) for column in columns)
 
 
+def _is_told(folder: Path, name: str, table: InputTable, settings: Settings) -> bool:
+    """Whether a file that is named like the table is that table, by the table's `told_by`."""
+    if not table.told_by or table.name in settings.tables:
+        return True
+    paths = (
+        path for options in settings.tables.values() for pattern in options.path for path in _expand(folder, pattern)
+    )
+    if (folder / name).resolve() in {(folder / path).resolve() for path in paths}:
+        return False
+    try:
+        content = File(folder, name).fetch(settings.limits)
+        sheets = read_sheets(content, seek(table, TableSettings()), settings.limits)
+    except (Unreadable, InputError):
+        return False
+    return any(set(map(fold_header, table.told_by)) <= set(map(fold_header, sheet.header)) for sheet in sheets)
+
+
 def _foreign_files(folder: Path, patterns: Iterable[str]) -> tuple[list[str], list[str]]:
     """The files that match an importer's patterns, and all the files in the folders that these name."""
     matched, beside = set(), set()
@@ -141,6 +163,7 @@ def find_files(folder: Path, settings: Settings) -> tuple[dict[str, list[str]], 
             found = [name for name in found if not _JSON.search(name)] or [
                 name for name in found if options or _names_columns(folder / name, INPUTS[table].required)
             ]
+            found = [name for name in found if _is_told(folder, name, INPUTS[table], settings)]
             if len(found) > 1:
                 message = (
                     f"Several files may be this table: {listing(found)}. "
