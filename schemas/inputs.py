@@ -1,7 +1,15 @@
 """The tables that a study may hold. The one reader in `pipelines.ingest` works from these declarations."""
 
-from schemas.subjects import adequacy, decisions, life, markov, plant, rates, runs, service, structure
+import pkgutil
+from importlib import import_module
+
+import schemas.subjects
 from schemas.tables import InputTable
 
-SUBJECTS = (runs, rates, life, adequacy, structure, plant, markov, service, decisions)
+# In the order of a run and of the reference. Any other module of `subjects` with tables follows, by name.
+_FIRST = ("runs", "rates", "life", "adequacy", "structure", "plant", "markov", "service", "decisions")
+_NAMES = dict.fromkeys([*_FIRST, *sorted(module.name for module in pkgutil.iter_modules(schemas.subjects.__path__))])
+_MODULES = [import_module(f"schemas.subjects.{name}") for name in _NAMES]
+
+SUBJECTS = [module for module in _MODULES if hasattr(module, "RESULTS")]
 INPUTS: dict[str, InputTable] = {table.name: table for subject in SUBJECTS for table in subject.INPUTS}
