@@ -54,18 +54,10 @@ def outage_history(
     """
     log = whole_log(outages, sag_outages)
     window, problems = observation_window(settings.study, log, "outages")
-    assets = _observed(equipment, units, window)
-    index = col("equipment_id").cast(pl.Enum(assets["equipment_id"])).to_physical().cast(pl.UInt32)
-    asset = log.lazy().select(index).collect().to_series()
-    order, first = group_rows(as_array(asset), assets.height)
-    times = (log[name].to_physical().fill_null(OPEN) for name in ("start", "end"))
-    arrays = LogArrays(order, *map(as_array, (*times, *_classify(log, assets["capacity_mw"], asset))))
-    counting = Counting(
-        gap=round(settings.rates.merge_gap_min * MINUTE), shortest=MINUTE if settings.rates.momentary == "apart" else 0
-    )
+    assets, asset, first, arrays = sorted_log(log, equipment, units, window)
     since, until = (as_array(assets[name].to_physical()) for name in ("since", "until"))
     types = np.array(assets["type"].rank("dense") - 1, np.int32)
-    sweep_from = partial(_sweep_chunk, arrays, first, (types, since, until), counting)
+    sweep_from = partial(_sweep_chunk, arrays, first, (types, since, until), counting_of(settings))
     totals, nests, failure_times = zip(*workers.map(sweep_from, range(0, assets.height, _CHUNK)), strict=True)
     statistics = _statistics(assets, np.vstack(totals))
     if IS_UNTIMED in log.columns and log[IS_UNTIMED].all(ignore_nulls=False):
@@ -80,6 +72,24 @@ def outage_history(
         **time_tables(failure_times, types, settings.life.max_times),
         "problems": gather(problems),
     }
+
+
+def counting_of(settings: Settings) -> Counting:
+    shortest = MINUTE if settings.rates.momentary == "apart" else 0
+    return Counting(gap=round(settings.rates.merge_gap_min * MINUTE), shortest=shortest)
+
+
+def sorted_log(
+    log: pl.DataFrame, equipment: pl.DataFrame, units: pl.DataFrame | None, window: Window
+) -> tuple[pl.DataFrame, pl.Series, np.ndarray, LogArrays]:
+    """The observed assets, each row's place among them, and `first` and the arrays as `sweep` takes them."""
+    assets = _observed(equipment, units, window)
+    index = col("equipment_id").cast(pl.Enum(assets["equipment_id"])).to_physical().cast(pl.UInt32)
+    asset = log.lazy().select(index).collect().to_series()
+    order, first = group_rows(as_array(asset), assets.height)
+    times = (log[name].to_physical().fill_null(OPEN) for name in ("start", "end"))
+    arrays = LogArrays(order, *map(as_array, (*times, *_classify(log, assets["capacity_mw"], asset))))
+    return assets, asset, first, arrays
 
 
 def _sweep_chunk(

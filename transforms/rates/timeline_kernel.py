@@ -47,7 +47,7 @@ def group_rows(asset: np.ndarray, assets: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @kernel
-def _merge(start: np.ndarray, end: np.ndarray, kind: np.ndarray, chosen: np.ndarray, gap: int) -> np.ndarray:
+def merge_outages(start: np.ndarray, end: np.ndarray, kind: np.ndarray, chosen: np.ndarray, gap: int) -> np.ndarray:
     """The chosen intervals, sorted by start, joined where they overlap or lie within the gap.
 
     A row of the result is the start, the end, and 1 if the length is known.
@@ -152,8 +152,8 @@ def sweep(
         end, kind = log.end[rows], log.kind[rows]
         for outer_kind in (FORCED, PLANNED):
             nested = _note_nests(rows, start, end, kind, outer_kind, since[a], until[a], nests, nested)
-        forced = _merge(start, end, kind, (kind == FORCED) | (kind == UNTIMED), counting.gap)
-        service = _service(forced, _merge(start, end, kind, kind == PLANNED, counting.gap), since[a], until[a])
+        forced = merge_outages(start, end, kind, (kind == FORCED) | (kind == UNTIMED), counting.gap)
+        service = _service(forced, merge_outages(start, end, kind, kind == PLANNED, counting.gap), since[a], until[a])
         failures = momentary = repairs = modelled = forced_time = modelled_time = service_time = served = 0
         mean = squares = 0.0
         for i in range(len(forced)):
