@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from datetime import date, datetime
 from typing import Any
 
@@ -35,12 +35,14 @@ def _merged(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in merged.items() if value is not None}
 
 
-def _entry_steps(key: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
+def _entry_steps(key: str, old: Mapping[str, Any], new: Mapping[str, Any], dotted: Collection[str]) -> Iterator[str]:
     """A line for each entry, so that several mends of one setting can stand together."""
     merged = _merged(old, new)
     for name in new:
         path = f"{key}.{toml_key(name)}"
-        if name in merged:
+        if path in dotted and isinstance(new[name], Mapping):
+            yield from _entry_steps(path, old.get(name, {}), new[name], dotted)
+        elif name in merged:
             line = f"`{path} = {toml_value(merged[name])}`"
             yield f"replace {path} with {line}" if name in old else f"write {line}"
         elif name in old:
@@ -55,9 +57,9 @@ def _steps(present: BaseModel | None, key: str, new: Any) -> Iterator[str]:
             yield f"remove {key}"
         return
     if isinstance(new, Mapping):
-        new_entries = _merged(old or {}, new)
-        if key in getattr(present, "_dotted", ()) or (not is_set and len(new_entries) == 1):
-            yield from _entry_steps(key, old or {}, new)
+        new_entries, dotted = _merged(old or {}, new), getattr(present, "_dotted", ())
+        if key in dotted or (not is_set and len(new_entries) == 1):
+            yield from _entry_steps(key, old or {}, new, dotted)
             return
         new = new_entries
     line = f"`{key} = {toml_value(new)}`"

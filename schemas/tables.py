@@ -27,6 +27,7 @@ class InputTable:
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
     one_of: tuple[str, ...] = ()  # the file needs one of these columns, though a cell may be empty
+    sized_by: tuple[str, ...] = ()  # a file with rows needs one of these optional columns too
     key: tuple[str, ...] = ()  # no two rows agree in all of these
     defaults: dict[str, str | float | bool] = field(default_factory=dict)
     rules: tuple[Rule, ...] = ()

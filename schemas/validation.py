@@ -28,8 +28,7 @@ def _checks(field: Field) -> Iterator[pa.Check]:
         )
         yield pa.Check.le(field.at_most, error=f"Too large. Give {mend}.")
     if field.words:
-        mend = f'values.{field.name} = {{ "your word" = "{field.words[0]}" }}'
-        yield pa.Check.isin(field.words, error=f"Not one of {', '.join(field.words)}. Correct it, or map it: {mend}.")
+        yield pa.Check.isin(field.words, error=f"Not one of {', '.join(field.words)}. Correct it.")
 
 
 def _validate(rows: pl.DataFrame, fields: Iterable[Field], required: Collection[str], lazy: bool) -> pl.DataFrame:

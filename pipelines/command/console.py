@@ -17,6 +17,7 @@ from pipelines.report.wording import counted
 from pipelines.running.progress import Listener, listening
 from pipelines.subjects import summary
 from schemas.doubts import IS_OPEN, doubt_lines, with_kinds
+from schemas.names import listing
 from schemas.problems import describe, errors
 
 if TYPE_CHECKING:
@@ -115,8 +116,20 @@ def show_refusal(problems: pl.DataFrame, outcome: str) -> None:
     show_text(f"Refused: {counted(errors(problems).height, 'error')}. {outcome}".strip(), is_error=True)
 
 
+def _column_lines(columns: pl.DataFrame) -> Iterator[str]:
+    """What was made of each column. Stacked files that were read alike are told once."""
+    stacks: dict[tuple, list[str]] = {}
+    for (table, file), own in columns.partition_by("table", "file", as_dict=True).items():
+        stacks.setdefault((table, *own.select("column", "read_as", "unit_factor").rows()), []).append(file)
+    for (table, *uses), files in stacks.items():
+        yield f"{table}, from {listing(files, 3)}:"
+        width = min(max(len(header) for header, _, _ in uses), 40)
+        for header, read_as, factor in uses:
+            yield f"  {header:{width}}  {read_as or '(not read)'}" + (f", times {factor:.7g}" if factor else "")
+
+
 def show_check(check: "Check") -> None:
-    for line in describe(check.problems):
+    for line in [*_column_lines(check.input_columns), *describe(check.problems)]:
         show_text(line)
     show_text(
         "Read "

@@ -1,27 +1,24 @@
 """Which of a file's columns holds each field."""
 
-import json
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import polars as pl
 
-from pipelines.ingest.log_forms import may_lack_ends
+from pipelines.ingest.guessing.fields import Choice, together
+from pipelines.ingest.guessing.profile import profiles_of
+from pipelines.ingest.guessing.tables import guess_table
+from pipelines.ingest.log_forms import declares_no_ends, may_lack_ends
 from pipelines.ingest.sheet import Sheet, Sought
 from schemas.fields import Field
-from schemas.names import fold, fold_header, listing, nearest, suggest
+from schemas.mends import mend
+from schemas.names import fold, fold_header, listing, suggest
 from schemas.problems import problem, warning
 from schemas.settings import TableSettings
 from schemas.tables import InputTable
 
-# Only to suggest a `columns` line, never to decide.
-_HINTS = {
-    "equipment_id": ("equip", "asset", "unit", "resourceid", "name", "line", "id"),
-    "start": ("start", "begin", "outdate", "outtime", "off", "from", "inicio", "trip", "date"),
-    "end": ("end", "restor", "indate", "intime", "return", "finish", "fim", "back", "until"),
-    "capacity_mw": ("capac", "pmax", "rating", "mw"),
-    "load_mw": ("load", "demand", "mw"),
-}
+_DATA = r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2}|[0-9]+[.,][0-9]+$"  # a date or a decimal, which no header is
 
 
 @dataclass(frozen=True)
@@ -43,16 +40,6 @@ def _time_parts(name: str) -> tuple[list[str], list[str]]:
     if name == "time":
         return ["date", "datetime", "timestamp"], ["time"]
     return [name, f"{name}_date", f"{name}_datetime", f"{name}_date_time"], [f"{name}_time"]
-
-
-def _is_day_and_clock(day: str, clock: str) -> bool:
-    """As `Date` and `Time`, or `Out date` and `Out time`."""
-    day, clock = fold_header(day), fold_header(clock)
-    return day != clock and clock in (
-        day.replace("date", "time"),
-        day.replace("day", "time"),
-        day.replace("data", "hora"),
-    )
 
 
 def seek(table: InputTable, options: TableSettings) -> Sought:
@@ -97,7 +84,8 @@ class ColumnMatch:
                 self._by_name(field, set() if field.name in table.required else taken)
         used = {at for sources in self.sources.values() for source in sources for at in source.positions}
         self.unused = {at: header for at, header in enumerate(self.header) if at not in used}
-        self._report_absent()
+        if not self.problems:  # a header that is misspelt in `columns` may be the very one
+            self._report_absent()
         self._report_unusable(sheet, set(range(len(self.header))) if table.is_matrix else used | set(self.keep))
 
     def _report_unusable(self, sheet: Sheet, used: set[int]) -> None:
@@ -172,45 +160,48 @@ class ColumnMatch:
         words = cells.filter(~cells.str.contains(r"^[+-]?[0-9.,][0-9.,'’\s]*(?:[eE][+-]?[0-9]+)?$")).unique()
         return field.name in self.table.required or set(map(fold, words)) <= set(map(fold, self.options.missing))
 
-    def _likely_line(self, name: str, spare: list[str]) -> str:
-        """The entry of `columns` that would most likely supply the field."""
-        hinted = (header for hint in _HINTS.get(name, ()) for header in spare if hint in fold_header(header))
-        header = nearest(name, spare, 0.6) or next(hinted, None)
-        if header:
-            spare.remove(header)
-            field, after = self.table.fields[name], self.header[self.header.index(header) + 1 :][:1]
-            name = nearest(header, field.spellings(), 0.85) or name
-            if field.type == "time" and after and after[0] in spare and _is_day_and_clock(header, after[0]):
-                spare.remove(after[0])
-                return f"{name} = {json.dumps([header, *after], ensure_ascii=False)}"
-        return f"{name} = {json.dumps(header or 'its header', ensure_ascii=False)}"
-
     def _report_absent(self) -> None:
-        table, spare = self.table, [header for header in self.unused.values() if header]
+        table = self.table
         absent: list[tuple[str, ...]] = [(name,) for name in table.required if name not in self.sources]
-        needs_one = table.one_of and not may_lack_ends(table, self.options, spare, len(absent))
-        if needs_one and not self.sources.keys() & set(table.one_of):
-            absent.append(table.one_of)
+        groups = (table.one_of, table.sized_by if self._cells.height else ())
+        absent += [group for group in groups if group and self.sources.keys().isdisjoint(group)]
+        if not absent or (absent == [table.one_of] and declares_no_ends(table, self.options)):
+            return
+        spare = profiles_of(self.unused, self._cells)
+        starts = profiles_of(
+            {source.positions[0]: source.header for source in self.sources.get("start", ())}, self._cells
+        )
+        choices = guess_table(table, [name for group in absent for name in group], spare, *starts)
+        if table.one_of in absent:
+            is_hinted = any(guess.score > 0 for name in table.one_of for guess in choices[name].guesses)
+            headers = [column.header for column in spare]
+            if declares_no_ends(table, self.options) or (may_lack_ends(table, headers) and not is_hinted):
+                absent.remove(table.one_of)
         if absent:
-            best = [max(group, key=lambda name: bool(nearest(name, spare, 0.6))) for group in absent]
-            lines = ", ".join(self._likely_line(name, spare) for name in best)
             message = (
                 f"Missing: {'; '.join(' or '.join(group) for group in absent)}. The file has "
-                f"{listing(filter(None, self.header), 30)}. If they are there under other names, write under "
-                f"[tables.{table.name}] in study.toml: columns = {{ {lines} }}"
+                f"{listing(filter(None, self.header), 30)}. {self._advice(absent, choices)}"
             )
             self.problems.append(problem(message, column=absent[0][0], **self._place))
-            return
-        for name, field in table.fields.items():
-            if name in self.sources or name in table.one_of:
-                continue
-            stem = fold_header(name.split("_")[0] if field.unit else name)
-            header = nearest(name, spare, 0.8) or next((h for h in spare if fold_header(h).startswith(stem)), None)
-            if header:
-                line = self._likely_line(name, [header]).replace('"its header"', json.dumps(header, ensure_ascii=False))
-                unit = f" (mind the unit: {field.unit})" if field.unit else ""
-                message = (
-                    f"This column is not used. If it is {name}{unit}, write under [tables.{table.name}]: "
-                    f"columns = {{ {line} }}"
-                )
-                self.problems.append(warning(message, code="column-not-read", column=header, **self._place))
+
+    def _advice(self, absent: list[tuple[str, ...]], choices: dict[str, Choice]) -> str:
+        """The mend for the columns that can be told, and the candidates for the others."""
+        section = f"tables.{self.table.name}"
+        if not self.options.header and any(re.match(_DATA, header) for header in self.header):
+            return f"If it has no header, list a name for each of its columns in header, under [{section}]."
+        sure, sentences = [], []
+        for group in absent:
+            if guess := next((choices[name].sure for name in group if choices[name].sure), None):
+                sure.append(guess)
+                if guess.lacks_unit:
+                    sentences.append(f'"{guess.headers[0]}" names no unit: check that it is in {guess.field.unit}.')
+            elif name := next((name for name in group if choices[name].guesses), None):
+                headers = (f'"{guess.headers[0]}"' for guess in choices[name].guesses[:4])
+                sentences.append(f"{name} may be {' or '.join(headers)}.")
+        if len(sure) < len(absent):
+            sentences.append(f"Name what is there under another header in columns, under [{section}].")
+        if sure:
+            sentences.insert(0, mend(section, self.options, **together(sure, self.options.missing)))
+        if self.table.name == "outages" and self.table.one_of in absent:
+            sentences.append("If the log has no ends, give end the empty list, [], in columns.")
+        return " ".join(sentences)

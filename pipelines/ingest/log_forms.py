@@ -22,15 +22,17 @@ _END_WORDS = re.compile(
 )
 
 
-def may_lack_ends(table: InputTable, options: TableSettings, spare_headers: Sequence[str], unmatched: int) -> bool:
-    """Whether a file with no end and no duration can be read; `unmatched` required fields still want a spare header.
+def declares_no_ends(table: InputTable, options: TableSettings) -> bool:
+    """By `interval_min`, or by `columns = { end = [] }`."""
+    return bool(options.interval_min) or (table.name == "outages" and "end" in options.columns)
+
+
+def may_lack_ends(table: InputTable, spare_headers: Sequence[str]) -> bool:
+    """Whether a file with no end and no duration can be read unasked.
 
     One that seems to have either under another name is better refused, with the line that maps it.
-    `columns = { end = [] }` says that it has none.
     """
-    if options.interval_min or (table.name == "outages" and "end" in options.columns):
-        return True
-    if table.name != "outages" or 0 < unmatched < len(spare_headers):
+    if table.name != "outages":
         return False
     words = (word for header in spare_headers for word in re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", header))
     return not any(_END_WORDS.match(fold(word)) for word in words)

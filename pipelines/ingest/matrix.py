@@ -60,6 +60,7 @@ def spread(sheet: ParsedSheet) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
     rows = rows.with_columns(block=pl.when(is_bare).then("@" + col("block")).otherwise("block"))
     columns, found = _member_columns(sheet)
     problems += found
+    sheet.member_columns = list(columns)
     cells = [
         rows.with_columns(pl.lit(header).alias(HEADER), sheet.cells[str(at)].alias(CELL))
         for at, header in columns.items()

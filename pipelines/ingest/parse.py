@@ -3,7 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import PurePath
+from typing import Any
 
 import polars as pl
 
@@ -12,12 +14,15 @@ from pipelines.ingest.cells.numbers import NumberText
 from pipelines.ingest.cells.times import TimeText
 from pipelines.ingest.cells.zones import Instants, to_instants
 from pipelines.ingest.columns import ColumnMatch, Source
+from pipelines.ingest.guessing.profile import Profile, profiles_of
 from pipelines.ingest.rows import drop_fillers, kept_cells, value_key
 from pipelines.ingest.sheet import OVERFLOW, SHEET_ERROR, SHEET_ERROR_MEND, Sheet, recode
+from pipelines.ingest.unknown_cells import unknown_words, unread_cells
 from schemas.distributions import parse_distribution
 from schemas.fields import DTYPES
+from schemas.mends import mend
 from schemas.names import fold
-from schemas.problems import FILE, ROW, problems_at, refuse_errors
+from schemas.problems import FILE, ROW, problems_at, refuse_errors, warning
 from schemas.settings import TableSettings
 from schemas.tables import InputTable
 
@@ -46,6 +51,7 @@ class ParsedSheet:
             sheet.header, sheet.has_plain_spaces = [*sheet.header, FILE_STEM], sheet.has_plain_spaces and stem.isascii()
         self.match = ColumnMatch(table, options, sheet, file)
         self.problems.append(refuse_errors(self.match.problems))
+        self.member_columns: list[int] = []  # of a matrix, once it is spread
         self._texts = [str(at) for at in range(len(sheet.header))]
         self.cells, unseen = kept_cells(sheet, self.match.keep, place)
         self.problems += unseen
@@ -63,6 +69,24 @@ class ParsedSheet:
             by_header = sorted(self._texts, key=lambda at: fold(sheet.header[int(at)]))
             hashes = self.cells.lazy().select(pl.struct(by_header).hash().alias(FINGERPRINT)).collect()
             self.rows = self.rows.with_columns(hashes.to_series().rechunk())
+
+    @cached_property
+    def spare(self) -> list[Profile]:
+        """The columns that are not read."""
+        return profiles_of(self.match.unused, self.cells)
+
+    def profile(self, at: int) -> Profile:
+        return profiles_of({at: self.sheet.header[at]}, self.cells)[0]
+
+    def mend(self, **changes: Any) -> str:
+        """How to change these settings of the table."""
+        return mend(f"tables.{self.table.name}", self.options, **changes)
+
+    def warning(
+        self, message: str, code: str, header: str, row: int | None = None, value: str | None = None
+    ) -> pl.DataFrame:
+        """Of one of the file's columns."""
+        return warning(message, code=code, table=self.table.name, file=self.file, column=header, row=row, value=value)
 
     def _report(
         self, where: pl.Series, name: str | None, message: str | pl.Series, text: pl.Series, code: str = "bad-input"
@@ -174,12 +198,15 @@ class ParsedSheet:
         return fields
 
     def _unread(self, name: str, text: pl.Series, value: pl.Series, message: str) -> None:
+        """Reports the cells that have text but no value."""
         if value.null_count() > text.null_count():
-            mend = f" If it stands for an empty cell, list it under [tables.{self.table.name}] in missing = […]."
             at = (value.is_null() & text.is_not_null()).arg_true()
             if name in ("end", "retired"):
                 at = at.filter(~text.gather(at).str.contains(_NEVER))
-            self._report(at, name, message + mend, text)
+            if at.len():
+                explain = unknown_words if self.table.fields[name].type in ("word", "boolean") else unread_cells
+                advice = explain(self.table, self.options, name, text.gather(at).unique(maintain_order=True))
+                self._report(at, name, f"{message} {advice}".strip(), text)
 
     def _number(self, source: Source, column: Readable, mark: str, values: dict[str, pl.Series]) -> None:
         name, number = source.field.name, column.under(mark)
@@ -197,15 +224,12 @@ class ParsedSheet:
         text, field = self._text(source), source.field
         if field.type == "word":
             words = {fold(word.replace("_", "")): word for word in field.words}
-            return recode(text, lambda v: words.get(fold(v.replace("_", "").replace("-", "")), v), pl.String)
+            value = recode(text, lambda v: words.get(fold(v.replace("_", "").replace("-", ""))), pl.String)
+            self._unread(field.name, text, value, f"Not one of {', '.join(field.words)}.")
+            return value
         if field.type == "boolean":
             value = recode(text, lambda v: _BOOLEANS.get(fold(v)), pl.Boolean)
-            self._unread(
-                field.name,
-                text,
-                value,
-                f"Not true or false. Write true, false, 1, 0, yes or no, or map it with values.{field.name}.",
-            )
+            self._unread(field.name, text, value, "Not true or false; nor 1, 0, yes or no.")
             return value
         if field.type == "distribution":
             parsed, faults = {}, {}

@@ -133,7 +133,8 @@ def note_dotted_keys(settings: Settings, text: str) -> None:
     """A mend can add a line beside `columns.start = …`, but must replace `columns = { … }`."""
     for section in re.split(r"(?m)^[ \t]*\[", text):
         if (name := re.match(r"\s*tables\.(\w+)\s*\]", section)) and name[1] in settings.tables:
-            settings.tables[name[1]]._dotted.update(re.findall(r"(?m)^[ \t]*(\w+)[ \t]*\.", section))
+            for key, inner in re.findall(r"(?m)^[ \t]*(\w+)\.(?:(\w+)\.)?", section):
+                settings.tables[name[1]]._dotted.update([key, f"{key}.{inner}"])
 
 
 def zone_problems(settings: Settings) -> Iterator[pl.DataFrame]:

@@ -11,7 +11,10 @@ from typing import Any
 import polars as pl
 
 from pipelines.ingest import references
+from pipelines.ingest.column_uses import input_columns
 from pipelines.ingest.columns import seek
+from pipelines.ingest.doubts import doubt_sheets
+from pipelines.ingest.doubts.identity import doubt_names
 from pipelines.ingest.formats import read_sheets
 from pipelines.ingest.formats.frames import frame_sheet
 from pipelines.ingest.importers import IMPORTERS
@@ -27,8 +30,9 @@ from pipelines.ingest.sources.files import File
 from pipelines.ingest.sources.snapshot import InputChanged, Snapshot
 from pipelines.ingest.table import Table
 from schemas.inputs import INPUTS
+from schemas.mends import mend
 from schemas.names import suggest
-from schemas.problems import FILE, ROW, InputError, errors, gather, problem, refuse_errors
+from schemas.problems import FILE, ROW, InputError, errors, gather, problem, refuse_errors, warning
 from schemas.settings import Settings, TableSettings
 
 
@@ -39,6 +43,7 @@ class Study:
     problems: pl.DataFrame  # warnings, and the errors of skipped rows
     inputs: list[dict[str, Any]]  # for the manifest: each file as it was read
     origins: dict[tuple[str, str], Origin] = field(default_factory=dict)  # by table and file
+    columns: pl.DataFrame = field(default_factory=input_columns)  # what was made of each column of each file
 
 
 class _Reading:
@@ -97,9 +102,24 @@ class _Reading:
                     timezone = self.settings.study.timezone
                     self.sheets[name].append(ParsedSheet(INPUTS[name], TableSettings(), timezone, sheet, part[FILE][0]))
 
+    def _stack(self) -> tuple[dict[str, Table], pl.DataFrame]:
+        """The tables, and `input_columns`. The sheets' text, which is most of the memory, is then let go."""
+        sheets = {name: self.sheets.pop(name) for name in INPUTS if self.sheets[name]}
+        tables = {name: Table(INPUTS[name], self.options(name), stack) for name, stack in sheets.items()}
+        doubt_sheets(tables, sheets)
+        return tables, input_columns(sheet for stack in sheets.values() for sheet in stack)
+
+    def _offer_skipping(self, tables: Mapping[str, Table]) -> Iterator[pl.DataFrame]:
+        """Where all that is wrong is a few rows of a long log."""
+        bad = errors(gather(self.problems)).select("table", "file", "row").unique()
+        logs = {name: table.size for name, table in tables.items() if table.schema.is_log}
+        are_rows_of_logs = bad["table"].is_in(list(logs)).all() and not any(column.has_nulls() for column in bad)
+        if are_rows_of_logs and not self.failed and bad.height <= sum(logs.values()) / 100:
+            message = f"The bad rows are {bad.height:,} of {sum(logs.values()):,}, and the rest can be published. "
+            yield warning(message + mend("study", self.settings.study, bad_rows="skip"), code="rows-may-be-skipped")
+
     def finish(self, inputs: list[dict[str, Any]]) -> Study:
-        stacks = {name: self.sheets.pop(name) for name in INPUTS if self.sheets[name]}
-        tables = {name: Table(INPUTS[name], self.options(name), stacks.pop(name)) for name in list(stacks)}
+        tables, columns = self._stack()
         skips = self.settings.study.bad_rows == "skip"
         references.unify_labels(tables)
         if "equipment" in tables:
@@ -109,6 +129,7 @@ class _Reading:
         if "equipment" not in self.failed:
             references.settle_assets(tables)
             references.check_derates(tables)
+        doubt_names(tables)
         row_problems = []
         for table in tables.values():
             if table.name != "equipment":
@@ -127,7 +148,7 @@ class _Reading:
                 self.problems.append(problem(message, table=table.name, file=bad["file"].sort()[0]))
         problems = gather(self.problems + row_problems)
         if errors(gather(self.problems)).height:
-            raise InputError(problems)
+            raise InputError(gather([problems, *self._offer_skipping(tables)]))
         is_skipped = pl.col("severity") == "error"
         problems = problems.with_columns(
             pl.col("message") + pl.when(is_skipped).then(pl.lit(" The row was skipped.")).otherwise(pl.lit(""))
@@ -139,7 +160,7 @@ class _Reading:
             rows["equipment"] = implied
         rows |= {name: pl.concat(parts) for name, parts in self.elements.items()}
         origins = {(name, file): o.lasting() for name, table in tables.items() for file, o in table.origins.items()}
-        return Study(self.settings, rows, problems, inputs, origins)
+        return Study(self.settings, rows, problems, inputs, origins, columns)
 
 
 def study_folder(folder: Path) -> Path:

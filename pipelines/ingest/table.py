@@ -2,11 +2,12 @@
 
 import polars as pl
 
-from pipelines.ingest import doubts, matrix
+from pipelines.ingest import matrix
 from pipelines.ingest.log_forms import with_implied_ends
 from pipelines.ingest.origin import Origin
 from pipelines.ingest.parse import FINGERPRINT, ParsedSheet
 from pipelines.ingest.sheet import recode
+from schemas.mends import mend
 from schemas.names import fold
 from schemas.problems import FILE, ROW, errors, gather, problem, problems_at
 from schemas.settings import TableSettings
@@ -20,7 +21,10 @@ class Table:
     """`rows` still holds the bad rows, so that one fault is not reported again by every check that follows."""
 
     def __init__(self, schema: InputTable, options: TableSettings, sheets: list[ParsedSheet]) -> None:
-        self.schema, self.name = schema, schema.name
+        self.schema, self.name, self.options = schema, schema.name, options
+        self.overruled: pl.DataFrame | None = (
+            None  # the rows that `distinct` left out, and in `kept` the one that stayed
+        )
         self.origins = {
             sheet.file: Origin(
                 sheet.rows[ROW],
@@ -30,7 +34,7 @@ class Table:
             )
             for sheet in sheets
         }
-        self.problems = [found for sheet in sheets for found in (*sheet.problems, *doubts.of_sheet(sheet))]
+        self.problems = [found for sheet in sheets for found in sheet.problems]
         parts = [matrix.spread(sheet) if schema.is_matrix else (sheet.rows, []) for sheet in sheets]
         self.rows = pl.concat([rows for rows, _ in parts])
         self.problems += [found for _, problems in parts for found in problems]
@@ -67,10 +71,11 @@ class Table:
         """
         keys = self.rows.select(self._key or list(self.schema.fields))
         keys = pl.DataFrame([recode(key, fold, pl.String) if key.dtype == pl.String else key for key in keys])
-        first = self.rows.filter(keys.select(pl.struct(pl.all()).is_first_distinct()).to_series())
-        dropped = self.rows.join(first, on=[FILE, ROW], how="anti").select(
-            file=pl.col(FILE).cast(pl.String), row=pl.col(ROW).cast(pl.Int64)
-        )
+        kept_at = keys.with_row_index("_at").select(pl.col("_at").first().over(keys.columns)).to_series()
+        is_first = kept_at == pl.int_range(len(kept_at), eager=True)
+        first = self.rows.filter(is_first)
+        self.overruled = self.rows.with_columns(kept=self.rows[kept_at].to_struct()).filter(~is_first)
+        dropped = self.overruled.select(file=pl.col(FILE).cast(pl.String), row=pl.col(ROW).cast(pl.Int64))
         self.problems = [gather(self.problems).join(dropped, on=["file", "row"], how="anti", maintain_order="left")]
         self.rows = first
 
@@ -132,13 +137,13 @@ class Table:
         rows = rows.with_columns(is_bad=~key.is_first_distinct() | (whole.n_unique().over(key) > 1)).with_columns(
             rows=pl.col(ROW).head(6).cast(pl.String).str.join(", ").over(key)
         )
-        mend = "Keep one, or write distinct = true to keep the first."
+        advice = f"Keep one; or, to keep the first: {mend(f'tables.{self.name}', self.options, distinct=True)}"
         if "time" in self._key:
-            mend = (
+            advice = (
                 f"Keep one. If the series ignores daylight saving, give [tables.{self.name}] a fixed timezone "
                 'such as "Etc/GMT+5".'
             )
-        message = pl.format(f"Rows {{}} have the same {' and '.join(self._key)}. {mend}", "rows")
+        message = pl.format(f"Rows {{}} have the same {' and '.join(self._key)}. {advice}", "rows")
         self.problems.append(problems_at(rows.filter("is_bad"), self.name, self._key[-1], message))
 
     def drop_bad_rows(self) -> None:

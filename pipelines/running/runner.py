@@ -145,7 +145,7 @@ def evaluate(
     if evaluation.is_refused:
         raise InputError(found)
     results = {name: rows for step in done for name, rows in step.tables.items() if is_result(name)}
-    return steps, results | {"problems": found}
+    return steps, results | {"problems": found, "input_columns": study.columns}
 
 
 def execute(
@@ -184,11 +184,12 @@ def run_direct(
 
 @dataclass(frozen=True)
 class Check:
-    """What `check_study` found: the analyses that would run, each table's rows, and the warnings."""
+    """What `check_study` found: the analyses that would run, each table's rows, the warnings, the columns read."""
 
     analyses: list[str]
     rows: dict[str, int]
     problems: pl.DataFrame
+    input_columns: pl.DataFrame = field(default_factory=pl.DataFrame)
 
 
 def check_study(
@@ -198,7 +199,8 @@ def check_study(
     read = read_study(Path(study), overrides)
     steps, results = evaluate(read, only, checks_only=True)
     analyses = list(dict.fromkeys(step.analysis for step in steps))
-    return Check(analyses, {name: rows.height for name, rows in read.tables.items()}, results["problems"])
+    rows = {name: table.height for name, table in read.tables.items()}
+    return Check(analyses, rows, results["problems"], read.columns)
 
 
 def analyse(

@@ -47,6 +47,12 @@ RESULTS: list[ResultTable] = [
         "table file row column value severity message code is_doubt is_accepted",
     ),
     ResultTable(
+        "input_columns",
+        "What was made of each column of each file.",
+        "table file column",
+        "read_as unit_factor",
+    ),
+    ResultTable(
         "runs",
         "Each run published in the folder up to this one, with its headline figures.",
         "run_id",

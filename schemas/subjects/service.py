@@ -58,6 +58,7 @@ INPUTS: list[InputTable] = [
         required=("start",),
         one_of=("end", "duration_min", "customer_min"),
         optional=("customers", "kva", "location_id", "feeder", "event_id", "cause", "kind"),
+        sized_by=("customers", "location_id", "kva"),
         defaults={"kind": "forced"},
         rules=(
             _FEEDER_RULE,

@@ -115,10 +115,10 @@ def test_skip_accounts_for_each_row(study, tmp_path):
     ("files", "words"),
     [
         ({"notes.xlsx": "x"}, "matches no table"),
-        ({"equipment": "equipment_id,MTTR\nT1,5\n"}, 'columns = { mttr_h = "MTTR" }'),
+        ({"equipment": "equipment_id,MTTR\nT1,5\n"}, 'columns.mttr_h = "MTTR"'),
         (
             {"outages": "equipment_id,start,end,Class\nT1,2023-01-01,2023-01-02,Planned\n"},
-            'columns = { kind = "Class" }',
+            'columns.kind = "Class"',
         ),
         ({"outages": "equipment_id,start,end,Class\nT1,2023-01-01,2023-01-02,Planned outage\n"}, "some are planned"),
         (

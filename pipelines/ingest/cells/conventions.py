@@ -62,7 +62,7 @@ def decide(
 ) -> str:
     """`columns` are those in use, by header. `others`, the rest of the file, is read only where they cannot tell."""
     first, second = options = list(convention.meanings)
-    mend = f'Under [tables.{table}] write {convention.setting} = "{first}" or {convention.setting} = "{second}".'
+    mend = f'Under [tables.{table}], write `{convention.setting} = "{first}"` or `{convention.setting} = "{second}"`.'
     proofs = _proofs(options, columns)
     if len(proofs) == 2:
         (header, column, at), (_, other, other_at) = proofs[first], proofs[second]
