@@ -65,11 +65,16 @@ def _is_tree(results: Results, target: Row) -> bool:
     return trees is not None and target["system"] in trees["system"]
 
 
+def _moves(target: Row) -> bool:
+    """Whether its probability changes through the mission."""
+    return target["mean_unavailability"] != target["unavailability"]
+
+
 def _headlines(results: Results) -> Iterator[Headline]:
     targets = _targets(results)
     for place, row in enumerate(targets.head(4).to_dicts()):
         label, model = title_of(row, 40), f"{row['system']}/{row['target']}"
-        worst = f"the least available of {targets.height:,} targets" * (place == 0 and targets.height > 1)
+        worst = f"the least available of {targets.height:,} targets" if place == 0 and targets.height > 1 else ""
         if row["unavailability"] is None:
             if bounds := between(row["unavailability_low"], row["unavailability_high"]):
                 yield Headline(label, f"≤ {number(row['unavailability_high'])}", "unavailability", [f"surely {bounds}"])
@@ -81,15 +86,19 @@ def _headlines(results: Results) -> Iterator[Headline]:
         )
         losses = row["failures_per_year"] is not None and f"{number(row['failures_per_year'])} losses a year"
         remarks = [interval(results, model, "unavailability", factor), error and f"± {error} from sampling"]
+        if _moves(row):
+            remarks.append(f"{number(row['mean_unavailability'])} on average over the mission")
         yield Headline(label, value, unit, [*remarks, worst or losses or ""])
 
 
 def _overview(results: Results) -> Iterator[Part]:
     rows = _targets(results)
+    is_timed = (rows["mean_unavailability"] != rows["unavailability"]).any()
     columns: list[Column | Bars] = [
         *TARGET,
-        *[Bars("unavailability", Axis("Unavailability", "log"))] * (rows.height > 1),
+        *([Bars("unavailability", Axis("Unavailability", "log"))] if rows.height > 1 else []),
         Column("unavailability", "Unavailability"),
+        *([Column("mean_unavailability", "Mission mean")] if is_timed else []),
         Column("down_h", "Down", unit="h a year"),
         Column("failures_per_year", "Losses"),
         Column("mean_down_h", "Length of one"),
@@ -102,7 +111,8 @@ def _overview(results: Results) -> Iterator[Part]:
     yield Part(
         "The least available targets",
         "A target is a load, a top block or a top event, and its unavailability is the share of the time that it is "
-        "lost; for a fault tree, the probability of its top event at the mission time.",
+        "lost; for a fault tree, the probability of its top event at the mission time, while its hours down follow "
+        "the mean over the mission.",
         [listing("system_reliability", rows, results.max_rows, columns, things="targets")],
     )
 
@@ -145,12 +155,31 @@ def _each_target(results: Results) -> Iterator[Part]:
             yield Part(title_of(row), how, panels, note if row is shown[-1] else "", is_alone=True)
 
 
+def _through_time(results: Results) -> Iterator[Part]:
+    targets = _targets(results).filter(col("mean_unavailability") != col("unavailability"))
+    panels = []
+    for target in targets.head(results.max_charts).to_dicts():
+        curve = of_target(results["unavailability_curve"], target).sort("time_h")
+        plot = Plot(Axis("Time in the mission (h)"), Axis("Probability of the top event", holds=(0,)))
+        plot.line(curve["time_h"], curve["unavailability"], "at this time")
+        plot.line([0, curve["time_h"][-1]], [target["mean_unavailability"]] * 2, "mean", VERMILION, "6 4")
+        panels.append(plot.panel(title_of(target)))
+    if panels:
+        yield Part(
+            "Fault trees through the mission",
+            "A hidden failure grows likelier until a test finds it. Hours down and priorities follow the mean, which "
+            "is the average probability of failure on demand (PFDavg); cuts and criticality are those of the end.",
+            panels,
+            left_out(len(panels), targets.height, "targets", "unavailability_curve"),
+        )
+
+
 def _bought(results: Results, plan: Row, now: float | None) -> str:
     copies = of_target(results["reinforcement"], plan).filter(col("copies") > 1, method=plan["method"])
     copies = largest(copies, "copies", "equipment_id").select("equipment_id", "copies")
     if copies.is_empty() or not now:
         return "add nothing"
-    bought = names([asset + f" ×{count - 1}" * (count > 2) for asset, count in copies.iter_rows()], 6)
+    bought = names([f"{asset} ×{count - 1}" if count > 2 else asset for asset, count in copies.iter_rows()], 6)
     gain = rough_percent(1 - plan["unavailability"] / now)
     return f"{number(plan['spent'])} lowers it by {gain}, to {number(plan['unavailability'])}, by adding {bought}"
 
@@ -189,7 +218,7 @@ def _reinforcement(results: Results) -> Iterator[Part]:
         "Each step down buys the parallel copy with the best gain for its price; where the line goes flat, more money "
         "buys little. Each target is planned alone, with the whole budget.",
         panels,
-        f"No plan helps {others}. " * (helped.height < targets.height)
+        (f"No plan helps {others}. " if helped.height < targets.height else "")
         + left_out(len(panels), helped.height, "targets that gain", "reinforcement_summary"),
     )
 
@@ -208,6 +237,8 @@ def _lines(results: Results) -> Iterator[str]:
                 f"unavailability from {plain.figure(row['unavailability_low'])} to "
                 f"{plain.figure(row['unavailability_high'])} (bounds only)"
             ]
+        if _moves(row):
+            parts.append(f"mean over the mission {plain.figure(row['mean_unavailability'])}")
         if row["failures_per_year"] is not None:
             parts.append(f"{plain.figure(row['failures_per_year'])} losses a year")
         if row["cut_sets"] is not None:
@@ -234,7 +265,7 @@ def _history(results: Results) -> Row:
 SECTION = Section(
     "structure",
     "Networks, blocks and fault trees",
-    [("system_reliability", _overview), ("system_reliability", _each_target)],
+    [("system_reliability", _overview), ("unavailability_curve", _through_time), ("system_reliability", _each_target)],
     [("system_reliability", _headlines)],
     rank=3,
     lines=[("system_reliability", _lines)],

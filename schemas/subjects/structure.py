@@ -28,6 +28,19 @@ class StructureSettings(Section):
         le=10**7,
         description="The most states of a standby or sharing block's Markov chain; past it the block is simulated.",
     )
+    max_block_events: int = Field(
+        default=32_000_000,
+        ge=1_600_000,
+        le=10**15,
+        description="About the most events spent on simulating a standby or sharing block, for its long-run figures.",
+    )
+    max_action_events: int = Field(
+        default=40_000_000,
+        ge=0,
+        le=10**15,
+        description="About the most events spent on solving such a block again for all its `priorities`; a state of "
+        "its chain counts as 1,300.",
+    )
     max_scenario_rows: int = Field(default=20_000_000, ge=1, description="The most rows of `scenario_states`.")
     max_nodes: int = Field(
         default=20_000_000,
@@ -52,6 +65,12 @@ class ReinforcementSettings(Section):
     )
     years: float = Field(
         default=1, gt=0, description="The years of hours down that the total cost counts, undiscounted."
+    )
+    max_copies: int | None = Field(
+        default=None,
+        ge=1,
+        le=10**9,
+        description="The most copies of one asset, the original included. Default: no limit.",
     )
     max_steps: int | None = Field(
         default=None, ge=1, le=10**15, description="Steps of the search for a proof. Default: a few seconds' worth."
@@ -87,7 +106,6 @@ INPUTS: list[InputTable] = [
         required=("system", "block", "member"),
         optional=("role", "needed"),
         key=("system", "block", "member"),
-        defaults={"role": "series"},
         assets=("member",),
         own_names="block",
     ),
@@ -121,7 +139,13 @@ RESULTS: list[ResultTable] = [
         "system target",
         """method unavailability+se unavailability_cut_sum failures_per_year+se mean_down_h cut_sets down_h
         load_mw energy_not_supplied_mwh customer_interruptions_per_year customer_down_h
-        unavailability_low unavailability_high is_every_path_listed""",
+        unavailability_low unavailability_high is_every_path_listed mean_unavailability""",
+    ),
+    ResultTable(
+        "unavailability_curve",
+        "The probability of each fault tree's top event through the mission.",
+        "system target time_h",
+        "unavailability",
     ),
     ResultTable("cut_sets", "Minimal cuts, the most probable first.", "system target members", "order probability"),
     ResultTable("path_sets", "Minimal paths, the most probable first.", "system target members", "order probability"),
@@ -136,7 +160,7 @@ RESULTS: list[ResultTable] = [
         "reinforcement_summary",
         "Each plan: `greedy` and `optimal` for a budget, `cheapest` for a target, and `least_total_cost`.",
         "system target method",
-        "spent unavailability is_proven_optimal unavailability_bound total_cost",
+        "spent unavailability is_proven_optimal unavailability_bound total_cost mean_unavailability",
     ),
     ResultTable(
         "reinforcement_steps",

@@ -14,7 +14,8 @@ from tests.transforms.fleets import results
 from tests.transforms.structure.test_networks import grid
 from transforms.logic.diagram.build import build_diagram
 from transforms.logic.diagram.logic import Logic
-from transforms.logic.models.open_psa import FaultTree
+from transforms.logic.trees.names import TreeFile
+from transforms.logic.trees.tree import FaultTree
 from transforms.structure.importance import measures
 
 os.environ["POLARS_MAX_THREADS"] = "1"  # for the processes started here
@@ -49,9 +50,8 @@ def against_scram(aralia, scratch):
 
 def importance(aralia):
     logic = Logic()
-    model = FaultTree(
-        read_open_psa((aralia / "edfpa14q.xml").read_bytes(), "edfpa14q", None), 8760, set(), logic, logic.event
-    ).model()
+    file = TreeFile(read_open_psa((aralia / "edfpa14q.xml").read_bytes(), "edfpa14q", None))
+    model = FaultTree(file, [], 8760, set()).build(logic, logic.event)
     diagram = build_diagram(logic, model.targets[0].failure, 20_000_000)
     q, cuts = np.array([model.chances[name] for name in diagram.events]), diagram.minimal(20_000_000)
     (one_s, _), (all_s, _), (slopes_s, _) = by_turns(

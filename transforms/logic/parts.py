@@ -12,14 +12,14 @@ def dependent_parts(logic: Logic, target: Target) -> dict[int, list[str]]:
         return {}
     graph = Graph(top, {node: logic.gates[node] for node in logic.reached([top]) if node in logic.gates}, set())
     find_modules(graph)
-    parts, waiting = {}, [top] * (top in graph.gates)
+    parts, waiting = {}, [top] if top in graph.gates else []
     while waiting:
         module = waiting.pop()
         below = list(
             children_first(graph.children(module), lambda node: () if node in graph.modules else graph.children(node))
         )
-        own = [module, *(node for node in below if node in graph.gates and node not in graph.modules)]
-        if any(graph.gates[node].role for node in own):
+        gates = [module, *(node for node in below if node in graph.gates and node not in graph.modules)]
+        if any(graph.gates[node].role for node in gates):
             parts[module] = sorted(logic.events[node] for node in logic.reached([module]) if node in logic.events)
         else:
             waiting += [node for node in below if node in graph.modules]

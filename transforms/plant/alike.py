@@ -25,7 +25,7 @@ def _failures(gate: Gate, asset: Asset, down: int) -> list[tuple[int, float]]:
 
 def solve_alike(logic: Logic, top: int, assets: dict[str, Asset], max_states: int) -> tuple[float, float] | None:
     """The probability of being lost, and the losses an hour; None for any other part. Raises `UnsolvedError`."""
-    gate, (asset, *others) = logic.gates[top], {replace(own, repair_cost=None) for own in assets.values()}
+    gate, (asset, *others) = logic.gates[top], {replace(item, repair_cost=None) for item in assets.values()}
     count, life, repair = len(gate.children), asset.life, asset.repair
     is_group = gate.role and count == len(assets) and all(child in logic.events for child in gate.children)
     if not (is_group and life and repair) or others or asset.switch_h or asset.is_cause or count >= max_states:

@@ -1,5 +1,6 @@
 """How each asset of a system behaves through time."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -34,6 +35,9 @@ class Asset:
         return 1.0 if self.stress_exponent is None else self.stress_exponent
 
 
+RETIRED = Asset(Distribution("fixed", (0.0,)), Distribution("fixed", (math.inf,)), dormancy=1.0)  # down for good
+
+
 def assets_of(system: System, is_repaired: bool = True) -> dict[str, Asset]:
     """Only those whose figures say when they fail and, if asked, how long a repair takes."""
     law, causes, assets = cache(lambda text: text and parse_distribution(text)), system.cause_ids, {}
@@ -66,7 +70,7 @@ def sharing_notes(logic: Logic, roots: list[int], assets: dict[str, Asset]) -> l
     names = _events_under("sharing", logic, roots)
     unstated = [name for name in names if assets[name].stress_exponent is None and not assets[name].is_cause]
     note = f"No stress_exponent is given for {listing(unstated, 5)}, so it is taken as 1. Give it in equipment."
-    return [note] * bool(unstated)
+    return [note] if unstated else []
 
 
 def timed_targets(
@@ -82,12 +86,13 @@ def timed_targets(
         for target in sorted(model.targets, key=lambda target: target.name):
             nodes, names = model.logic.reached(target.roots), events_of(model.logic, target.roots)
             lacking = [name for name in names if name not in assets]
-            needs = "a life or a rate" + ", and a repair time" * is_repaired
+            needs = "a life or a rate, and a repair time" if is_repaired else "a life or a rate"
             if any(node in model.logic.gates and model.logic.gates[node].kind == NOT for node in nodes):
-                problems.append(model.note(target, f"{table} leaves it out, as a tree with NOT has no first loss."))
+                message = f"{table} leaves it out, as a tree with NOT has no first loss."
+                problems.append(model.note(target, message, "system-figures-null"))
             elif lacking and (timed.isdisjoint(names) or not model.chances.keys().isdisjoint(lacking)):
                 message = f"{table} leaves it out. In equipment give {needs} for {listing(lacking, 5)}."
-                problems.append(model.note(target, message))
+                problems.append(model.note(target, message, "system-figures-null"))
             elif lacking:
                 message = (
                     f"The {table} of {model.system} needs this asset's history in time. In equipment give {needs}."
@@ -96,5 +101,6 @@ def timed_targets(
                     problem(message, value=name, kind=table, **model.places.get(name, model.place)) for name in lacking
                 ]
             else:
-                problems += [model.note(target, note) for note in sharing_notes(model.logic, target.roots, assets)]
+                notes = sharing_notes(model.logic, target.roots, assets)
+                problems += [model.note(target, note, "plant-assumption") for note in notes]
                 yield system, target, {name: assets[name] for name in names}

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from transforms.logic.diagram.logic import AND, OR, Logic
 from transforms.markov.steady import steady_state
-from transforms.plant.assets import Asset, switches
+from transforms.plant.assets import RETIRED, Asset, switches
 
 Duties = tuple[frozenset[int], ...]  # for each standby gate, the positions of its members in service
 Key = tuple[frozenset[int], Duties]  # with the items that are down
@@ -30,7 +30,8 @@ class _Rules:
         self._seen: dict[Key, tuple[set[int], dict[int, float]]] = {}
 
     def start(self) -> Key:
-        return self._step(frozenset(), tuple(frozenset() for _ in self.standby), set())
+        retired = frozenset(node for node, asset in self.items.items() if asset is RETIRED)
+        return self._step(retired, tuple(frozenset() for _ in self.standby), set())
 
     def _step(self, down: frozenset[int], duties: Duties, was_lost: set[int]) -> Key:
         lost, serving = set(down), dict(zip(self.standby, duties, strict=True))
@@ -40,9 +41,9 @@ class _Rules:
             if len(left) < (needed := len(gate.children) - least + 1):
                 lost.add(node)
             if node in serving:
-                own = serving[node]
+                in_service = serving[node]
                 back = [at for at in left if gate.children[at] in was_lost]
-                kept = [at for at in left if at in own]
+                kept = [at for at in left if at in in_service]
                 first = sorted(kept + back) if self.resumes else kept + back
                 serving[node] = frozenset(list(dict.fromkeys(first + left))[:needed])
         key = down, tuple(serving.values())
@@ -85,6 +86,8 @@ class _Rules:
         """The next state, the item, whether by its repair, and the factor on its rate."""
         lost, loads = self._seen[key]
         for node, asset in self.items.items():
+            if asset is RETIRED:
+                continue
             pace = loads[node] ** asset.exponent if loads[node] else asset.dormancy
             if node in key[0]:
                 yield self._step(key[0] - {node}, key[1], lost), node, True, 1.0
@@ -93,7 +96,7 @@ class _Rules:
 
 
 @dataclass(frozen=True)
-class Chain:
+class PartChain:
     """Each move has its rate from `rates[item, is_repair]`, per hour, times its factor."""
 
     names: list[str]
@@ -110,9 +113,9 @@ class Chain:
         return float(shares @ self.is_lost), float((shares[start] * flow) @ (self.is_lost[end] > self.is_lost[start]))
 
 
-def build_chain(logic: Logic, top: int, assets: dict[str, Asset], resumes: bool, max_states: int) -> Chain | None:
+def build_chain(logic: Logic, top: int, assets: dict[str, Asset], resumes: bool, max_states: int) -> PartChain | None:
     """None where the part is not a Markov chain, or has too many states, or may end up in several ways."""
-    failing = [asset for asset in assets.values() if asset.can_fail]
+    failing = [asset for asset in assets.values() if asset.can_fail and asset is not RETIRED]
     laws = [law for asset in failing for law in (asset.life, asset.repair) if law]
     if any(law.family != "exponential" for law in laws) or 2 ** len(failing) > 4 * max_states:
         return None
@@ -138,9 +141,10 @@ def build_chain(logic: Logic, top: int, assets: dict[str, Asset], resumes: bool,
     is_kept = part == closed[0]  # the start is left for good if a spare never fails
     table[:, :2] = (is_kept.cumsum() - 1)[ends]
     table = table[is_kept[ends[:, 0]]]
-    rates = np.array(
-        [[1 / law.mean_h if law and a.can_fail else 0.0 for law in (a.life, a.repair)] for a in assets.values()]
-    )
-    return Chain(
+    rates = np.zeros((len(assets), 2))
+    for at, asset in enumerate(assets.values()):
+        if asset.can_fail and asset is not RETIRED:
+            rates[at] = [1 / law.mean_h if law else 0.0 for law in (asset.life, asset.repair)]
+    return PartChain(
         list(assets), rates, table[:, :4].astype(np.int64), table[:, 4], np.array([*map(rules.is_lost, keys)])[is_kept]
     )

@@ -8,7 +8,7 @@ from transforms.logic.diagram.build import build_diagram
 from transforms.logic.diagram.circuit import Diagram
 from transforms.logic.diagram.nodes import TooLarge
 from transforms.logic.listing import list_sets
-from transforms.logic.models.model import Block, Model, Target
+from transforms.logic.models.model import Block, SystemLogic, Target
 from transforms.logic.models.system import System
 from transforms.logic.parts import dependent_parts
 
@@ -18,7 +18,7 @@ def very_degraded_at(block: Block) -> int:
     return (len(block.group) - block.needed) // 2 + 1
 
 
-def state_nodes(model: Model) -> dict[str, dict[str, int]]:
+def state_nodes(model: SystemLogic) -> dict[str, dict[str, int]]:
     """For each state, the node at which each block is in it or in a worse one."""
     logic, lost = model.logic, model.lost
     degraded, very = dict(lost), dict(lost)
@@ -40,8 +40,10 @@ def state_nodes(model: Model) -> dict[str, dict[str, int]]:
 
 def target_states(
     system: System, target: Target, nodes: dict[str, dict[str, int]], options: StructureSettings
-) -> tuple[dict[str, pl.DataFrame], list[str], Diagram | None]:
-    """The rows of `critical_configurations` and `state_probabilities`, warnings, and the diagram of its loss."""
+) -> tuple[dict[str, pl.DataFrame], list[tuple[str, str]], Diagram | None]:
+    """The rows of `critical_configurations` and `state_probabilities`, warnings with their codes, and the diagram
+    of its loss.
+    """
     logic, lists, notes, diagrams, at_least = system.model.logic, [], [], {}, []
     is_independent = not dependent_parts(logic, target)
     for state, node in nodes.items():
@@ -51,11 +53,12 @@ def target_states(
             table = f"critical_configurations, for {state},"
             rows, cut_short = list_sets(table, diagram.minimal(options.max_nodes), diagram.events, q, options)
         except TooLarge:
-            notes.append(f"The diagram of the state {state} passes max_nodes, so it is left out. Raise that.")
+            message = f"The diagram of the state {state} passes max_nodes, so it is left out. Raise that."
+            notes.append((message, "past-max-nodes"))
             at_least.append(np.nan)
             continue
         lists.append(rows.with_columns(state=pl.lit(state)))
-        notes += cut_short
+        notes += [(message, "sets-cut-short") for message in cut_short]
         at_least.append(diagram.circuit.probability(q) if is_independent else np.nan)
     tables = {"critical_configurations": pl.concat(lists)} if lists else {}
     if system.has_figures:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from schemas.distributions import Distribution
-from transforms.logic.diagram.frontier import Network
+from transforms.logic.diagram.frontier import Connectivity
 from transforms.logic.diagram.logic import AND, OR, Logic
 from transforms.logic.models.model import Target
 from transforms.plant.assets import Asset
@@ -45,7 +45,7 @@ def _starts(owners: np.ndarray, count: int) -> np.ndarray:
     return np.append(0, np.bincount(owners, minlength=count).cumsum()).astype(np.uint32)
 
 
-def _network(network: Network | int, index: dict[int, int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _network(network: Connectivity | int, index: dict[int, int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     if isinstance(network, int):
         return np.zeros(1, np.uint32), np.zeros((0, 2), np.uint32), np.zeros((0, 2), np.uint32)
     names = dict.fromkeys([network.load, *(end for branch in network.branches for end in branch[:2])])
@@ -65,11 +65,11 @@ def _plant(logic: Logic, target: Target, assets: dict[str, Asset], seed: int, re
     gates = {node: logic.gates[node] for node in reached if node in logic.gates}
     nodes = [*(node_of[name] for name in assets), *gates]
     index = defaultdict(lambda: len(nodes), {node: at for at, node in enumerate(nodes)})
-    switch_h = {node_of[name]: asset.switch_h * (not asset.is_cause) for name, asset in assets.items()}
+    switch_h = {node_of[name]: 0.0 if asset.is_cause else asset.switch_h for name, asset in assets.items()}
     for node, gate in gates.items():
         switch_h[node] = max(map(switch_h.__getitem__, gate.children))
     pairs = [(node, child) for node, gate in gates.items() for child in gate.children]
-    delay = np.array([switch_h[child] * (gates[node].role == "standby") for node, child in pairs], float)
+    delay = np.array([switch_h[child] if gates[node].role == "standby" else 0 for node, child in pairs], float)
     links = np.array([(index[node], index[child], 0) for node, child in pairs], np.uint32).reshape(-1, 3)
     switches = np.flatnonzero(delay)
     links[switches, 2] = len(assets) + np.arange(len(switches))
@@ -110,7 +110,7 @@ class Engine:
     def course(
         self, horizon_h: float, followed: int = 0, longest_h: float = 0, start_h: float = 0, is_repaired: bool = True
     ) -> Course:
-        expected = self.events_per_h * max(horizon_h, longest_h) * is_repaired + len(self.plant.keys)
+        expected = len(self.plant.keys) + (self.events_per_h * max(horizon_h, longest_h) if is_repaired else 0)
         most = int(min(1000 * expected + 1e7, 1e18))
         return Course(float(start_h), float(horizon_h), int(followed), float(longest_h), is_repaired, most)
 

@@ -23,7 +23,7 @@ from transforms.random_kernel import EXPONENTIAL, FIXED, GAMMA, LOGNORMAL, NORMA
 from transforms.workers import Workers
 
 Job = tuple[System, Target, dict[str, Asset]]
-Found = tuple[dict, dict]  # the columns of `mission` and of `mission_summary`
+Columns = tuple[dict, dict]  # the columns of `mission` and of `mission_summary`
 _ERROR, _LEAST_RUNS, _MOST_RUNS = 0.0005, 100_000, 1_000_000
 
 
@@ -96,13 +96,13 @@ def _first_losses(engine: Engine, times: np.ndarray, runs: range) -> tuple[np.nd
     return survivors, np.array([len(lives), lives.sum(), lives @ lives])
 
 
-def _simulated(settings: Settings, job: Job, times: np.ndarray, workers: Workers) -> Found:
+def _simulated(settings: Settings, job: Job, times: np.ndarray, workers: Workers) -> Columns:
     system, target, assets = job
     engine = Engine.of(system.model.logic, target, assets, settings.study.seed, False)
     survivors, sums = np.zeros(len(times)), np.zeros(3)
     parts = chunks(_MOST_RUNS, min(50_000, 2e6 / max(len(assets), 1)))
-    for own_survivors, own_sums in workers.map(partial(_first_losses, engine, times), parts):
-        survivors, sums = survivors + own_survivors, sums + own_sums
+    for more_survivors, more_sums in workers.map(partial(_first_losses, engine, times), parts):
+        survivors, sums = survivors + more_survivors, sums + more_sums
         count, share = sums[0], (survivors + 2) / (sums[0] + 4)
         errors = np.sqrt(share * (1 - share) / count)
         workers.progress(count / _MOST_RUNS, f"{system.model.system}/{target.name}: {count:,.0f} runs")
@@ -114,7 +114,7 @@ def _simulated(settings: Settings, job: Job, times: np.ndarray, workers: Workers
     return {"reliability": survivors / count, "reliability_se": errors}, {"mttf_h": mean, "mttf_h_se": error}
 
 
-def _exact(max_nodes: int, times: np.ndarray, job: Job) -> Found | None:
+def _exact(max_nodes: int, times: np.ndarray, job: Job) -> Columns | None:
     system, target, assets = job
     if dependent_parts(system.model.logic, target):
         return None
@@ -132,7 +132,7 @@ def _jobs(settings: Settings, tables: dict[str, pl.DataFrame]) -> tuple[list[Job
     jobs = list(timed_targets(systems, "mission", False, problems))
     note = "The wait for a spare, switch_h, is a loss, and so ends a mission. Leave it out if the wait does no harm."
     problems += [
-        system.model.note(target, note)
+        system.model.note(target, note, "plant-assumption")
         for system, target, assets in jobs
         if isinstance(target.failure, int) and switches(system.model.logic, target.failure, assets)
     ]
@@ -140,18 +140,25 @@ def _jobs(settings: Settings, tables: dict[str, pl.DataFrame]) -> tuple[list[Job
 
 
 def check_missions(settings: Settings, **tables: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """The problems that `assess_missions` would find, without its figures."""
     return {"problems": _jobs(settings, tables)[1]}
 
 
 def assess_missions(settings: Settings, workers: Workers, **tables: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """Each target's reliability R(t) with no repair, at `times_h`, and its mean life, ∫R(t) dt in hours.
+
+    R(t) is exact, from the decision diagram with each asset's chance of having failed by t. With standby or sharing it
+    is the share of simulated runs that outlast t. Source: Reis e Silva (2008), chapter 5. `tables` are those of
+    `build_systems`.
+    """
     assert settings.mission
     (jobs, problems), times = _jobs(settings, tables), np.unique(np.array(settings.mission.times_h, float))
     parts = {name: [RESULTS[name].typed(None)] for name in ("mission", "mission_summary")}
-    for job, found in zip(
+    for job, exact in zip(
         jobs, list(workers.map(partial(_exact, settings.structure.max_nodes, times), jobs)), strict=True
     ):
-        keys = {"system": job[0].model.system, "target": job[1].name, "method": "exact" if found else "simulation"}
-        curve, summary = found or _simulated(settings, job, times, workers)
+        keys = {"system": job[0].model.system, "target": job[1].name, "method": "exact" if exact else "simulation"}
+        curve, summary = exact or _simulated(settings, job, times, workers)
         parts["mission"].append(RESULTS["mission"].typed(pl.DataFrame(keys | curve | {"time_h": times})))
         parts["mission_summary"].append(RESULTS["mission_summary"].typed(pl.DataFrame([keys | summary])))
     return {name: pl.concat(rows) for name, rows in parts.items()} | {"problems": problems}

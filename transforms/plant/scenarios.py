@@ -15,7 +15,7 @@ _DEGRADED, _VERY_DEGRADED, _LOST, _FAIL_SAFE = range(1, 5)
 
 
 @dataclass(frozen=True)
-class Moments:
+class Instants:
     """`keys` has a row for each scenario and time, and `levels` a value at each for every item that is named."""
 
     keys: pl.DataFrame
@@ -25,32 +25,32 @@ class Moments:
         return self.levels[item] if item in self.levels else np.ones(self.keys.height)
 
 
-def moments(scenarios: pl.DataFrame) -> Moments:
+def instants_of(scenarios: pl.DataFrame) -> Instants:
     """An item's level is linear between its own times, and constant outside them. A null item only adds its time."""
     keys = scenarios.select("scenario", "time_h").unique().sort("scenario", "time_h")
     spans = dict(keys.with_row_index().group_by("scenario").agg("index").iter_rows())
     times, levels = keys["time_h"].to_numpy(), {}
     named = scenarios.drop_nulls("equipment_id").sort("time_h").group_by("scenario", "equipment_id")
-    for scenario, item, own_times, own_levels in named.agg("time_h", "level").iter_rows():
+    for scenario, item, item_times, item_levels in named.agg("time_h", "level").iter_rows():
         if item not in levels:
             levels[item] = np.ones(len(times))
         at = spans[scenario]
-        levels[item][at] = np.interp(times[at], own_times, own_levels)
-    return Moments(keys, levels)
+        levels[item][at] = np.interp(times[at], item_times, item_levels)
+    return Instants(keys, levels)
 
 
-def scenario_states(system: System, found: Moments) -> pl.DataFrame:
+def scenario_states(system: System, instants: Instants) -> pl.DataFrame:
     """One pass in dependency order, over all moments at once."""
     blocks = system.model.blocks
     levels = {
-        item: np.minimum.reduce([*map(found.of, system.causes.get(item, [item]))])
+        item: np.minimum.reduce([*map(instants.of, system.causes.get(item, [item]))])
         for item in system.figures["equipment_id"]
     }
     states = {item: (_LOST * (level == 0)).astype(np.int8) for item, level in levels.items()}
     for name, block in blocks.items():
         members = np.array([states[member] for member in block.series + block.group])
         is_lost, spares = members == _LOST, len(block.group) - block.needed
-        state, own = np.where(is_lost, 0, members).max(axis=0), [levels[member] for member in block.series]
+        state, limits = np.where(is_lost, 0, members).max(axis=0), [levels[member] for member in block.series]
         if block.group:
             missing = is_lost[len(block.series) :].sum(axis=0)
             worst = np.select(
@@ -58,23 +58,23 @@ def scenario_states(system: System, found: Moments) -> pl.DataFrame:
             )
             state = np.maximum(state, worst)
             total = np.sum([levels[member] for member in block.group], axis=0)
-            own.append(np.where(total < block.needed * (1 - 1e-12), 0, total / len(block.group)))
+            limits.append(np.where(total < block.needed * (1 - 1e-12), 0, total / len(block.group)))
         states[name] = np.where(is_lost[: len(block.series)].any(axis=0), _LOST, state).astype(np.int8)
-        levels[name] = np.minimum.reduce(own)
+        levels[name] = np.minimum.reduce(limits)
     for item in {member for block in blocks.values() for member in block.fail_safe} - blocks.keys():
         states[item] = np.where(states[item] == _LOST, _FAIL_SAFE, states[item]).astype(np.int8)
     names = pl.DataFrame({"element": [*reversed(blocks), *system.figures["equipment_id"]]})
     state, level = (np.array([values[name] for name in names["element"]]).T.ravel() for values in (states, levels))
-    return found.keys.join(names, how="cross", maintain_order="left_right").with_columns(
+    return instants.keys.join(names, how="cross", maintain_order="left_right").with_columns(
         state=pl.Series(STATES).gather(state), level=pl.Series(level)
     )
 
 
-def critical_items(diagram: Diagram, found: Moments) -> Iterator[tuple[str, float, str]]:
+def critical_items(diagram: Diagram, instants: Instants) -> Iterator[tuple[str, float, str]]:
     """With every item surely up or down, a Birnbaum importance of 1 marks those on which the target hangs."""
-    is_down = np.array([found.of(name) == 0 for name in diagram.events]).T
-    for (scenario, time_h), own in zip(found.keys.iter_rows(), is_down, strict=True):
-        is_lost, _, birnbaum = diagram.circuit.gradient(own.astype(float))
+    is_down = np.array([instants.of(name) == 0 for name in diagram.events]).T
+    for (scenario, time_h), is_item_down in zip(instants.keys.iter_rows(), is_down, strict=True):
+        is_lost, _, birnbaum = diagram.circuit.gradient(is_item_down.astype(float))
         if not is_lost:
             yield from (
                 (scenario, time_h, name) for name in sorted(diagram.events[at] for at in np.flatnonzero(birnbaum > 0.5))

@@ -44,15 +44,15 @@ class Simulation:
             self._note(
                 f"Its runs would take about {events:.2g} events, more than max_events. Under [simulation] lower runs "
                 "or horizon_h, or raise max_events; and check the unit of the shortest life.",
-                "error",
+                "bad-input",
             )
         unpriced = [name for name, asset in assets.items() if asset.repair_cost is None and asset.can_fail]
         self.has_costs = any(asset.repair_cost is not None for asset in assets.values())
         if unpriced and self.has_costs:
             self._note(f"repair_cost leaves out {listing(unpriced, 5)}. Give their repair_cost in equipment.")
 
-    def _note(self, message: str, severity: str = "warning") -> None:
-        self.problems.append(self.model.note(self.target, message, severity))
+    def _note(self, message: str, code: str = "simulation-rough") -> None:
+        self.problems.append(self.model.note(self.target, message, code))
 
     def _plan(self) -> tuple[Course, float, float | None]:
         """The course, the events of a followed run, and a lower bound on `mttff_h`.
@@ -78,7 +78,7 @@ class Simulation:
     def _chunks(self, course: Course, followed_events: float) -> Iterator[range]:
         start, runs = 0, self.options.runs
         while start < runs:
-            events = self.events_a_run + followed_events * (start < course.followed)
+            events = self.events_a_run + (followed_events if start < course.followed else 0)
             end = start + int(max(1, min(_EVENTS_A_CHUNK / events, runs / _LEAST_CHUNKS, 16_384)))
             yield range(start, end := min(end, runs))
             start = end
@@ -96,13 +96,13 @@ class Simulation:
         summary, curve = self._figures(tally)
         names = pl.Series(list(self.assets), dtype=pl.String)
         shares = pl.DataFrame({"equipment_id": names, **share_figures(tally)})
-        found = {
+        tables = {
             "simulation": pl.DataFrame([summary | self._first_loss(tally, bound)]),
             "simulation_criticality": shares.sort(-pl.col("failure_share"), "equipment_id"),
             "simulation_curve": pl.DataFrame(curve),
         }
         keys = {"system": pl.lit(self.model.system), "target": pl.lit(self.target.name)}
-        return {name: RESULTS[name].typed(rows.with_columns(**keys)) for name, rows in found.items()}
+        return {name: RESULTS[name].typed(rows.with_columns(**keys)) for name, rows in tables.items()}
 
     def _figures(self, tally: Tally) -> tuple[dict, dict]:
         options, (failures, down, cost, _) = self.options, tally.figures
@@ -150,16 +150,26 @@ def _simulations(settings: Settings, tables: dict[str, pl.DataFrame]) -> tuple[l
     systems, warnings = build_systems(settings, tables)
     problems = [warnings]
     simulations = [Simulation(settings, *job) for job in timed_targets(systems, "simulation", True, problems)]
-    refuse_errors(problems + [found for simulation in simulations for found in simulation.problems])
+    refuse_errors(problems + [problem for simulation in simulations for problem in simulation.problems])
     return simulations, problems
 
 
 def check_simulation(settings: Settings, **tables: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """The problems that `assess_simulation` would find before its first run."""
     simulations, problems = _simulations(settings, tables)
-    return {"problems": refuse_errors(problems + [found for own in simulations for found in own.problems])}
+    return {
+        "problems": refuse_errors(problems + [problem for simulation in simulations for problem in simulation.problems])
+    }
 
 
 def assess_simulation(settings: Settings, workers: Workers, **tables: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """Each target's availability with repair, by simulating its assets' failures and repairs event by event.
+
+    Every run starts with all assets new and lasts `horizon_h`. mean_availability = 1 − down_h / horizon_h; `failures`
+    and `down_h` are means for one run; `reliability` is the share of runs with no loss; `mttff_h` is the mean time to
+    the first loss, followed past the horizon. Source: Reis e Silva (2008), chapters 5 and 6. `tables` are those of
+    `build_systems`.
+    """
     simulations, problems = _simulations(settings, tables)
     parts = defaultdict(list)
     for simulation in simulations:
@@ -167,7 +177,7 @@ def assess_simulation(settings: Settings, workers: Workers, **tables: pl.DataFra
             for name, rows in simulation.run(workers).items():
                 parts[name].append(rows)
         except Runaway as fault:
-            problems.append(simulation.model.note(simulation.target, str(fault), "error"))
+            problems.append(simulation.model.note(simulation.target, str(fault), "bad-input"))
         problems += simulation.problems
     made = {name: pl.concat([RESULTS[name].typed(None), *parts[name]]) for name in _TABLES}
     return made | {"problems": refuse_errors(problems)}

@@ -12,10 +12,10 @@ from schemas.results import RESULTS
 from schemas.settings import Settings
 from schemas.subjects.structure import StructureSettings
 from transforms.logic.models.build import build_systems
-from transforms.logic.models.model import Model
+from transforms.logic.models.model import SystemLogic
 from transforms.logic.models.system import System
 from transforms.plant.configurations import state_nodes, target_states
-from transforms.plant.scenarios import Moments, critical_items, moments, scenario_states
+from transforms.plant.scenarios import Instants, critical_items, instants_of, scenario_states
 from transforms.rates.log import whole_log
 from transforms.window import observation_window
 from transforms.workers import Workers
@@ -49,7 +49,7 @@ def _strangers(scenarios: pl.DataFrame, equipment: pl.DataFrame, systems: list[S
     assets = equipment.filter(~col(FILE).cast(pl.String).is_in(scenarios[FILE].cast(pl.String).unique().implode()))
     is_asset = col("equipment_id").is_in(assets["equipment_id"].implode()) & ~col("equipment_id").is_in(list(blocks))
     message = "This asset is in no block, so it changes nothing. Check the id."
-    yield problems_at(strangers.filter(is_asset), "scenarios", "equipment_id", message, "warning")
+    yield problems_at(strangers.filter(is_asset), "scenarios", "equipment_id", message, "scenario-unused")
     unknown = strangers.filter(~is_asset)
     hints = {
         name: " It is a block: name its items." if name in blocks else suggest(name, items)
@@ -72,7 +72,11 @@ def _prepare(settings: Settings, tables: dict[str, pl.DataFrame]) -> tuple[list[
             message = (
                 "This scenario takes the place of the one made from the log's open outages. Rename it to get both."
             )
-            problems.append(warning(message, table="scenarios", file=tables["scenarios"][FILE][0], value=NOW))
+            problems.append(
+                warning(
+                    message, code="scenario-unused", table="scenarios", file=tables["scenarios"][FILE][0], value=NOW
+                )
+            )
         else:
             scenarios = pl.concat([scenarios, _now(settings, tables)])
     elements = sum(len(system.model.blocks) + system.figures.height for system in systems)
@@ -90,7 +94,7 @@ def _prepare(settings: Settings, tables: dict[str, pl.DataFrame]) -> tuple[list[
     )
 
 
-def _members(model: Model) -> pl.DataFrame:
+def _members(model: SystemLogic) -> pl.DataFrame:
     depths, rows = defaultdict(lambda: 1), []  # type: ignore[var-annotated]
     for name, block in reversed(model.blocks.items()):
         roles = dict.fromkeys(block.series, "series") | dict.fromkeys(block.fail_safe, "fail_safe")
@@ -101,33 +105,41 @@ def _members(model: Model) -> pl.DataFrame:
     return pl.DataFrame(rows, schema, orient="row").sort("depth", "block", maintain_order=True)
 
 
-def _evaluate(options: StructureSettings, found: Moments, system: System) -> list[tuple[str, pl.DataFrame]]:
+def _evaluate(options: StructureSettings, instants: Instants, system: System) -> list[tuple[str, pl.DataFrame]]:
     model, nodes = system.model, state_nodes(system.model)
     made, problems = [("block_members", _members(model))], []
-    if found.keys.height:
-        made.append(("scenario_states", scenario_states(system, found)))
+    if instants.keys.height:
+        made.append(("scenario_states", scenario_states(system, instants)))
     for target in sorted(model.targets, key=lambda target: target.name):
         tables, notes, diagram = target_states(system, target, nodes, options)
-        if diagram and found.keys.height:
+        if diagram and instants.keys.height:
             schema = {"scenario": pl.String, "time_h": pl.Float64, "equipment_id": pl.String}
-            tables["critical_items"] = pl.DataFrame(list(critical_items(diagram, found)), schema, orient="row")
+            tables["critical_items"] = pl.DataFrame(list(critical_items(diagram, instants)), schema, orient="row")
         made += [(name, rows.with_columns(target=pl.lit(target.name))) for name, rows in tables.items()]
-        problems += [("problems", model.note(target, note)) for note in notes]
+        problems += [("problems", model.note(target, *note)) for note in notes]
     return [
         (name, RESULTS[name].typed(rows.with_columns(system=pl.lit(model.system)))) for name, rows in made
     ] + problems
 
 
 def check_states(settings: Settings, **tables: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """The problems that `assess_states` would find in the blocks and scenarios, without its figures."""
     return {"problems": _prepare(settings, tables)[2]}
 
 
 def assess_states(settings: Settings, workers: Workers, **tables: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """What lost or worn items do to each block, and which sets of them give a top block each state.
+
+    A block that needs k of n members is lost with fewer than k left. With m left it is degraded if n − m ≤ (n − k)/2,
+    and else very degraded. Its level, from 0 to 1, is the least of its series members' and the mean of its group's.
+    Source: Alfaro (2015). `tables` are those of `build_systems`, with `scenarios` and the log's open outages.
+    """
     systems, scenarios, warnings = _prepare(settings, tables)
     names = ["block_members", "critical_configurations", "state_probabilities"]
-    names += ["scenario_states", "critical_items"] * bool(scenarios.height)
+    if scenarios.height:
+        names += ["scenario_states", "critical_items"]
     parts = {name: [RESULTS[name].typed(None)] for name in names} | {"problems": [warnings]}
-    for made in workers.map(partial(_evaluate, settings.structure, moments(scenarios)), systems):
+    for made in workers.map(partial(_evaluate, settings.structure, instants_of(scenarios)), systems):
         for name, rows in made:
             parts[name].append(rows)
     return {name: pl.concat(rows) for name, rows in parts.items()}

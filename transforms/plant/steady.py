@@ -1,7 +1,9 @@
 """The long-run figures of parts with standby or sharing: from their Markov chain, or else by simulation."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -16,21 +18,30 @@ from transforms.logic.models.system import System
 from transforms.markov.steady import UnsolvedError
 from transforms.plant.alike import solve_alike
 from transforms.plant.assets import Asset, assets_of, sharing_notes
-from transforms.plant.chain import Chain, build_chain
+from transforms.plant.chain import PartChain, build_chain
 from transforms.plant.engine import Engine, Runaway
 from transforms.plant.runs_kernel import DOWN_H, FAILURES
 
 _BATCHES = 32
 _EVENTS_A_RUN = 50_000
-_MOST_ROUNDS, _PRECISION, _LEAST_LOSSES = 20, 0.01, 30
+_PRECISION, _LEAST_LOSSES = 0.01, 30
 
 
 class Unknown(Exception):
     """Neither way gives a figure. The message ends with the mend."""
 
 
+class Simulated(NamedTuple):
+    batches: np.ndarray  # [batch, (unavailability, losses an hour)]
+    rounds: int  # each is one run for every batch
+
+
+def events_a_round() -> int:
+    return _BATCHES * _EVENTS_A_RUN
+
+
 @dataclass(frozen=True)
-class Part:
+class DependentPart:
     """`batches` is [batch, (unavailability, losses an hour)]; all alike unless `rounds` were simulated.
 
     `chain` tells each asset apart, so it can be solved again with other rates.
@@ -38,7 +49,7 @@ class Part:
 
     node: int
     assets: dict[str, Asset]
-    chain: Chain | None
+    chain: PartChain | None
     batches: np.ndarray
     rounds: int = 0
 
@@ -49,37 +60,44 @@ class Part:
 
 def simulated(
     logic: Logic, node: int, assets: dict[str, Asset], settings: Settings, rounds: int | None = None
-) -> tuple[np.ndarray, int]:
+) -> Simulated:
     """Long runs, each after a tenth of its length to forget that it began new. With `rounds`, exactly so many."""
     resumes = settings.structure.repaired_member == "resumes"
     engine = Engine.of(logic, Target("", node), assets, settings.study.seed, resumes)
     span_h = (_EVENTS_A_RUN + 200 * len(assets)) / engine.events_per_h if engine.events_per_h else 1.0
     course, totals, done = engine.course(1.1 * span_h, start_h=0.1 * span_h), np.zeros((_BATCHES, 2)), 0
-    while done < (rounds or _MOST_ROUNDS):
+    most_rounds = rounds or settings.structure.max_block_events // events_a_round()
+    while done < most_rounds:
         try:
             totals += engine.run(course, range(done * _BATCHES, (done + 1) * _BATCHES)).figures[:, [DOWN_H, FAILURES]]
         except Runaway as fault:
             raise Unknown(str(fault)) from None
         done += 1
+        if rounds:
+            continue
+        losses = totals[:, 1].sum()
         is_precise = (totals.std(axis=0, ddof=1) <= _PRECISION * totals.mean(axis=0) * _BATCHES**0.5).all()
-        if not rounds and (not engine.events_per_h or (is_precise and totals[:, 1].sum() >= _LEAST_LOSSES)):
+        is_hopeless = (losses + 3 * losses**0.5 + 4) * most_rounds / done < _LEAST_LOSSES
+        if not engine.events_per_h or (is_precise and losses >= _LEAST_LOSSES) or is_hopeless:
             break
     if not rounds and engine.events_per_h and (losses := totals[:, 1].sum()) < _LEAST_LOSSES:
         years = done * _BATCHES * span_h / HOURS_PER_YEAR
         raise Unknown(
             f"The block of {listing(assets, 5)} was lost {losses:.0f} times in {years:.3g} simulated years, too few to "
-            "measure. With exponential lives and repairs, no switch_h and enough max_chain_states it is solved exactly."
+            "measure. Raise max_block_events under [structure]. With exponential lives and repairs, no switch_h and "
+            "enough max_chain_states it is solved exactly."
         )
-    return totals / (done * span_h), done
+    return Simulated(totals / (done * span_h), done)
 
 
-def solve_part(logic: Logic, node: int, assets: dict[str, Asset], settings: Settings) -> Part:
+def solve_exactly(logic: Logic, node: int, assets: dict[str, Asset], settings: Settings) -> DependentPart | None:
+    """By the chain of its items, or else by the chain that only counts like ones; None where neither applies."""
     options = settings.structure
     chain = build_chain(logic, node, assets, options.repaired_member == "resumes", options.max_chain_states)
     with suppress(UnsolvedError):
         if figures := chain.solve() if chain else solve_alike(logic, node, assets, options.max_chain_states):
-            return Part(node, assets, chain, np.tile(figures, (_BATCHES, 1)))
-    return Part(node, assets, None, *simulated(logic, node, assets, settings))
+            return DependentPart(node, assets, chain, np.tile(figures, (_BATCHES, 1)))
+    return None
 
 
 @dataclass(frozen=True)
@@ -87,7 +105,7 @@ class Reduction:
     """`system` has an event for each part."""
 
     system: System
-    parts: list[Part]
+    parts: list[DependentPart]
     notes: list[str]
 
     @property
@@ -99,27 +117,36 @@ class Reduction:
         if self.method == "markov":
             return {}
         q, rate = (self.system.column(name, diagram.events) for name in ("unavailability", "failures_per_year"))
-        flow, found = np.where(q == 0, np.nan_to_num(rate), rate) * (1 - q), []
+        flow, by_batch = np.where(q == 0, np.nan_to_num(rate), rate) * (1 - q), []
         at = [diagram.events.index(part.name) for part in self.parts]
         for batch in np.stack([part.batches for part in self.parts], axis=2):
             q[at], flow[at] = batch[0], batch[1] * HOURS_PER_YEAR
             down, _, birnbaum = diagram.circuit.gradient(q)
-            found.append((down, birnbaum[birnbaum > 0] @ flow[birnbaum > 0]))
-        errors = np.std(found, axis=0, ddof=1) / _BATCHES**0.5
+            by_batch.append((down, birnbaum[birnbaum > 0] @ flow[birnbaum > 0]))
+        errors = np.std(by_batch, axis=0, ddof=1) / _BATCHES**0.5
         return {"unavailability_se": errors[0], "failures_per_year_se": errors[1]}
 
 
-def reduce_parts(system: System, parts: dict[int, list[str]], settings: Settings) -> Reduction:
-    """Raises `Unknown`."""
+def reduce_parts(
+    system: System, parts: dict[int, list[str]], settings: Settings, known: Mapping[int, Simulated]
+) -> Reduction:
+    """Each part as one event, with its long-run unavailability q and the rate λ = losses a year / (1 − q).
+
+    Those that are `known` are not simulated again. Raises `Unknown`.
+    """
     logic, assets = system.model.logic, assets_of(system)
     if lacking := [name for names in parts.values() for name in names if name not in assets]:
         raise Unknown(
             f"Standby and sharing need rates, not an unavailability alone. In equipment give failures_per_year and "
             f"mttr_h for {listing(lacking, 5)}."
         )
-    solved = [
-        solve_part(logic, node, {name: assets[name] for name in names}, settings) for node, names in parts.items()
-    ]
+    solved = []
+    for node, names in parts.items():
+        members = {name: assets[name] for name in names}
+        exact = None if node in known else solve_exactly(logic, node, members, settings)
+        solved.append(
+            exact or DependentPart(node, members, None, *(known.get(node) or simulated(logic, node, members, settings)))
+        )
     q, frequency = np.array([part.batches.mean(axis=0) for part in solved]).T
     events = pl.DataFrame(
         {

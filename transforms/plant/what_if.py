@@ -1,75 +1,137 @@
-"""What each action avoids within a standby or sharing block: the block is solved again with the asset changed."""
+"""A standby or sharing part under changes to its assets: it is solved again, in the way that it was solved before."""
 
 from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from schemas.distributions import Distribution
 from schemas.fields import HOURS_PER_YEAR
 from schemas.settings import Settings
-from transforms.changes.actions import ACTIONS
+from transforms.changes.actions import ACTIONS, as_change
+from transforms.changes.change import Fate, fates
 from transforms.logic.diagram.logic import Logic
 from transforms.markov.steady import UnsolvedError
-from transforms.plant.assets import Asset
-from transforms.plant.chain import build_chain
-from transforms.plant.steady import Part, Unknown, simulated
+from transforms.plant.assets import RETIRED, Asset
+from transforms.plant.steady import DependentPart, Simulated, Unknown, events_a_round, simulated, solve_exactly
 
-_ROUNDS, _MOST_ROUNDS = 24, 60  # of simulation, for all the actions on one block; each needs at least one
-_MOST_STATES = 30_000  # of chains, likewise: about ten seconds
-
-
-def _changed(logic: Logic, assets: dict[str, Asset], name: str, action: str) -> tuple[Logic, dict[str, Asset]]:
-    asset = assets[name]
-    if action == "duplicate":
-        return logic.with_copy(name, f"\0{name}"), assets | {f"\0{name}": asset}
-    if action == "halve_failures":
-        return logic, assets | {name: replace(asset, life=asset.life.scaled(2) if asset.life else None)}
-    return logic, assets | {name: replace(asset, repair=asset.repair.scaled(0.5) if asset.repair else None)}
+_EVENTS_A_STATE = 1300  # building and solving one state of a chain takes as long as so many events
+_LEAST_FACTOR = 1e-9  # stands for a factor of 0, which no distribution can stretch by
 
 
-def _twins(logic: Logic, part: Part) -> list[int]:
+class PartGains(NamedTuple):
+    """[action, asset]: the hours a year that each action spares the part, and their standard errors.
+
+    Where some are NaN, `mend` says why and what to do.
+    """
+
+    down_h: np.ndarray
+    down_h_se: np.ndarray
+    mend: str
+
+
+def _stretched(law: Distribution | None, factor: float) -> Distribution | None:
+    return law.scaled(factor) if law and factor != 1 else law
+
+
+def _changed(logic: Logic, assets: dict[str, Asset], changes: Mapping[str, Fate]) -> tuple[Logic, dict[str, Asset]]:
+    """A copy runs beside its original, in the same place of the block. A retired item keeps its place, always down."""
+    assets = dict(assets)
+    for name, fate in changes.items():
+        asset = replace(
+            assets[name],
+            life=_stretched(assets[name].life, 1 / max(fate.failure_factor, _LEAST_FACTOR)),
+            repair=_stretched(assets[name].repair, max(fate.repair_factor, _LEAST_FACTOR)),
+        )
+        assets[name] = RETIRED if fate.is_retired else asset
+        for count in range(1, fate.copies + 1):
+            copy = "\0" * count + name  # no asset's
+            logic, assets[copy] = logic.with_copy(name, copy), asset
+    return logic, assets
+
+
+def _twins(logic: Logic, part: DependentPart) -> dict[str, str]:
     """For each asset, the first that is like it and stands in the same gates. Standby has an order, so no twins."""
     gates = defaultdict(list)
     for node in logic.reached([part.node]):
         if gate := logic.gates.get(node):
             for at, child in enumerate(gate.children):
                 gates[logic.events.get(child)].append((node, at if gate.role == "standby" else None))
-    first: dict[tuple, int] = {}
-    return [first.setdefault((asset, *gates[name]), at) for at, (name, asset) in enumerate(part.assets.items())]
+    first: dict[tuple, str] = {}
+    return {name: first.setdefault((asset, *gates[name]), name) for name, asset in part.assets.items()}
 
 
-def _by_chain(logic: Logic, part: Part, settings: Settings, at: int, action: str) -> tuple[float, float]:
-    assert part.chain
-    if action == "duplicate":
-        logic, assets = _changed(logic, part.assets, list(part.assets)[at], action)
-        options = settings.structure
-        chain = build_chain(logic, part.node, assets, options.repaired_member == "resumes", options.max_chain_states)
-        return part.batches[0, 0] - chain.solve()[0] if chain else np.nan, np.nan
-    rates = part.chain.rates.copy()
-    rates[at] *= (0.5, 1) if action == "halve_failures" else (1, 2)
-    return part.batches[0, 0] - part.chain.solve(rates)[0], np.nan
+class ChangedPart:
+    """It remembers each answer, as a search for a plan asks the same of one part many times."""
 
+    def __init__(self, logic: Logic, part: DependentPart, settings: Settings) -> None:
+        self.logic, self.part, self.settings, self._twins = logic, part, settings, _twins(logic, part)
+        self._actions = len(ACTIONS) * len(set(self._twins.values()))
+        affordable = settings.structure.max_action_events // (self._actions * events_a_round())
+        self._rounds = min(part.rounds, max(1, affordable))  # of each simulation of a change
+        self._answers: dict[tuple, Simulated] = {}
 
-def _by_simulation(logic: Logic, part: Part, settings: Settings, at: int, action: str) -> tuple[float, float]:
-    """`part` has the batches of the same random numbers with no change."""
-    logic, assets = _changed(logic, part.assets, list(part.assets)[at], action)
-    gains = (part.batches - simulated(logic, part.node, assets, settings, part.rounds)[0])[:, 0]
-    return gains.mean(), gains.std(ddof=1) / len(gains) ** 0.5
+    def under(self, changes: Mapping[str, Fate], may_simulate: bool = True) -> Simulated:
+        """Its batches under these changes, NaN where they are out of reach; and the rounds simulated, 0 if exact."""
+        changes = {name: changes[name] for name in self.part.assets if changes.get(name, Fate()) != Fate()}
+        if not changes:
+            return Simulated(self.part.batches, self.part.rounds)
+        if len(changes) == 1:
+            changes = {self._twins[name]: fate for name, fate in changes.items()}
+        if (key := (may_simulate or self.part.rounds > 0, *changes.items())) not in self._answers:
+            try:
+                self._answers[key] = self._solve(changes, may_simulate)
+            except (Unknown, UnsolvedError):
+                self._answers[key] = Simulated(np.full_like(self.part.batches, np.nan), 0)
+        return self._answers[key]
 
+    def _solve(self, changes: Mapping[str, Fate], may_simulate: bool) -> Simulated:
+        part = self.part
+        if part.chain and not any(fate.copies or fate.is_retired for fate in changes.values()):
+            factors = [changes.get(name, Fate()) for name in part.assets]
+            failure, repair = np.maximum(
+                [(fate.failure_factor, fate.repair_factor) for fate in factors], _LEAST_FACTOR
+            ).T
+            figures = part.chain.solve(part.chain.rates * np.column_stack([failure, 1 / repair]))
+            return Simulated(np.tile(figures, (len(part.batches), 1)), 0)
+        logic, assets = _changed(self.logic, part.assets, changes)
+        if part.rounds:  # the difference between two simulations with the same random numbers is added to the figure
+            after = simulated(logic, part.node, assets, self.settings, self._rounds).batches
+            return Simulated(part.batches + after - self._unchanged, self._rounds)
+        if exact := solve_exactly(logic, part.node, assets, self.settings):
+            return Simulated(exact.batches, 0)
+        if not may_simulate:
+            raise Unknown
+        return simulated(logic, part.node, assets, self.settings)
 
-def part_reductions(logic: Logic, part: Part, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
-    """The hours a year that each action spares the part, and their standard errors; NaN where out of reach."""
-    found, twins = np.full((2, len(ACTIONS), len(part.assets)), np.nan), _twins(logic, part)
-    changes = len(ACTIONS) * len(set(twins))
-    rounds = min(part.rounds, max(1, _ROUNDS // changes), _MOST_ROUNDS // changes)
-    if 0 < rounds < part.rounds:
-        part = replace(part, batches=simulated(logic, part.node, part.assets, settings, rounds)[0], rounds=rounds)
-    solve = _by_chain if part.chain else _by_simulation
-    is_in_reach = changes * len(part.chain.is_lost) <= _MOST_STATES if part.chain else rounds
-    for at in set(twins) if is_in_reach else ():
+    @cached_property
+    def _unchanged(self) -> np.ndarray:
+        if self._rounds == self.part.rounds:
+            return self.part.batches
+        return simulated(self.logic, self.part.node, self.part.assets, self.settings, self._rounds).batches
+
+    @cached_property
+    def gains(self) -> PartGains:
+        """Every action on every asset; or none, at once, if that would pass `max_action_events`."""
+        part = self.part
+        down_h, errors_h = np.full((2, len(ACTIONS), len(part.assets)), np.nan)
+        mend = "with one member changed, their block has too many states. Raise max_chain_states under [structure]."
+        if not (part.chain or part.rounds):  # it was solved by counting its like members
+            return PartGains(down_h, errors_h, mend)
+        events = self._actions * (len(part.chain.is_lost) * _EVENTS_A_STATE if part.chain else events_a_round())
+        if events > self.settings.structure.max_action_events:
+            mend = f"their block is slow to solve. To wait, set max_action_events = {events:_} under [structure]."
+            return PartGains(down_h, errors_h, mend)
         for row, action in enumerate(ACTIONS):
-            with suppress(Unknown, UnsolvedError):
-                found[:, row, at] = solve(logic, part, settings, at, action)
-    hours, errors = found[:, :, twins] * HOURS_PER_YEAR
-    return hours, errors
+            for at, name in enumerate(part.assets):
+                after = self.under(fates([as_change(action, name)]), may_simulate=False)
+                avoided_h = HOURS_PER_YEAR * (part.batches - after.batches)[:, 0]
+                down_h[row, at] = avoided_h.mean()
+                if after.rounds:
+                    errors_h[row, at] = avoided_h.std(ddof=1) / len(avoided_h) ** 0.5
+        if part.rounds:
+            mend = "with a member changed, their block cannot be simulated. Check each stress_exponent."
+        return PartGains(down_h, errors_h, mend)

@@ -34,23 +34,27 @@ def _bound(
     q: np.ndarray,
     now: np.ndarray,
     cost: np.ndarray,
-    is_open: np.ndarray,
+    room: np.ndarray,
     is_single: np.ndarray,
     money: float,
     price: float,
     values: np.ndarray,
     slope: np.ndarray,
 ) -> tuple[float, float]:
-    """Lower bounds, over what `money` can still buy, on Q and on the spending plus `price` times Q."""
+    """Lower bounds, over what `money` can still buy, on Q and on the spending plus `price` times Q.
+
+    `room` is how many more copies of each asset may be bought.
+    """
+    left = np.minimum(room, np.floor(money / cost))
     corner, stay_up = np.where(is_single, 0.0, now), 1.0
-    for i in np.flatnonzero(is_open & ~is_single):
-        corner[i] = now[i] * q[i] ** np.floor(money / cost[i])
+    for i in np.flatnonzero((room > 0) & ~is_single):
+        corner[i] = now[i] * q[i] ** left[i]
         stay_up *= (1 - now[i]) / (1 - corner[i])
     rest, rest_up = _gradient(circuit, root, corner, values, slope)
     if rest_up <= 0:
         return 1.0, price
     weight = np.maximum(slope[2 : 2 + len(q)], 0) * stay_up / rest_up
-    level, left, spent, least_total = now.copy(), np.where(is_open, np.floor(money / cost), 0), 0.0, np.inf
+    level, spent, least_total = now.copy(), 0.0, np.inf
     while True:
         hazard, pick, best, gain = -np.log1p(-min(rest, 1.0)), -1, 0.0, 0.0
         for i in range(len(q)):
@@ -74,7 +78,7 @@ def _bound(
 @kernel
 def search(
     circuit: np.ndarray, root: int, q: np.ndarray, cost: np.ndarray, is_single: np.ndarray, goal: int, figure: float,
-    start: np.ndarray, start_score: float, most_steps: int,
+    start: np.ndarray, start_score: float, most_steps: int, most_copies: float,
 ) -> tuple[np.ndarray, bool, float]:  # fmt: skip
     """The best copies found, whether they are proven best, and a bound on the score. `cost` is infinite where none is
     sold.
@@ -90,25 +94,21 @@ def search(
     for step in range(most_steps):
         now, spent = q**copies, np.sum(np.where(copies > 1, cost, 0.0) * (copies - 1))
         down, _ = _gradient(circuit, root, now, values, slope)
-        own = (
-            down
-            if goal == BEST
-            else spent + figure * down
-            if goal == LEAST_TOTAL
-            else spent
-            if down <= figure
-            else np.inf
-        )
-        if own < score * (1 - _SLACK):
-            best, score = copies.copy(), own
+        if goal == BEST:
+            plan_score = down
+        elif goal == LEAST_TOTAL:
+            plan_score = spent + figure * down
+        else:
+            plan_score = spent if down <= figure else np.inf
+        if plan_score < score * (1 - _SLACK):
+            best, score = copies.copy(), plan_score
         money = (figure * (1 + 1e-12) if goal == BEST else score * (1 - _SLACK)) - spent
-        can_buy = is_open & (cost <= money) & (now > _NOTHING)
+        can_buy = is_open & (cost <= money) & (now > _NOTHING) & (copies < most_copies)
         pick = -1
         if can_buy.any():
             pick = np.argmax(np.where(can_buy, slope[2 : 2 + len(q)] * now * (1 - q) / cost, -np.inf))
-            least, least_total = _bound(
-                circuit, root, q, now, cost, can_buy, is_single, money, figure * (goal == LEAST_TOTAL), values, slope
-            )
+            room, price = np.where(can_buy, most_copies - copies, 0.0), figure if goal == LEAST_TOTAL else 0.0
+            least, least_total = _bound(circuit, root, q, now, cost, room, is_single, money, price, values, slope)
             bound = least if goal == BEST else spent + least_total
             first_bound = first_bound if step else bound
             if least > figure * (1 + _SLACK) if goal == CHEAPEST else bound >= score * (1 - _SLACK):

@@ -8,7 +8,7 @@ from schemas.problems import gather
 from schemas.settings import Settings
 from transforms.logic.diagram.bounds import bounding_diagrams
 from transforms.logic.diagram.circuit import Diagram, Sets
-from transforms.logic.diagram.frontier import Network, network_diagrams
+from transforms.logic.diagram.frontier import Connectivity, network_diagrams
 from transforms.logic.diagram.nodes import TooLarge
 from transforms.logic.listing import list_sets
 from transforms.logic.models.model import Target
@@ -16,10 +16,12 @@ from transforms.logic.models.system import System
 from transforms.logic.parts import dependent_parts
 from transforms.structure.importance import measures
 from transforms.structure.reinforcement import Reinforcement
+from transforms.structure.solved import Solved
 
 col = pl.col
 _UNKNOWN = (
     "unavailability",
+    "mean_unavailability",
     "unavailability_se",
     "failures_per_year_se",
     "unavailability_low",
@@ -27,6 +29,13 @@ _UNKNOWN = (
     "unavailability_cut_sum",
     "failures_per_year",
     "cut_sets",
+)
+
+
+SIMULATED_PARTS = pl.Schema(  # a row for each batch, so that the steps that decide need not simulate them again
+    dict.fromkeys(("node", "rounds"), pl.Int64)
+    | dict.fromkeys(("unavailability", "losses_per_h"), pl.Float64)
+    | dict.fromkeys(("system", "target"), pl.String)
 )
 
 
@@ -44,7 +53,7 @@ class Evaluation:
             self.tables = {}
             self._past_limit()
         unavailability, frequency = (
-            col(name).cast(pl.Float64).fill_nan(None) for name in ("unavailability", "failures_per_year")
+            col(name).cast(pl.Float64).fill_nan(None) for name in ("mean_unavailability", "failures_per_year")
         )
         load_mw, customers = (pl.lit(amount, pl.Float64) for amount in (target.load_mw, target.customers))
         self.tables["system_reliability"] = pl.DataFrame([self._figures]).with_columns(
@@ -60,8 +69,8 @@ class Evaluation:
             "problems": gather(self._problems)
         }
 
-    def _note(self, message: str, severity: str = "warning") -> None:
-        self._problems.append(self.system.model.note(self.target, message, severity))
+    def _note(self, message: str, code: str) -> None:
+        self._problems.append(self.system.model.note(self.target, message, code))
 
     def _exact(self) -> None:
         system, limit = self.system, self.options.max_nodes
@@ -72,29 +81,33 @@ class Evaluation:
         if isinstance(count := cuts.count(), int):
             self._figures["cut_sets"] = count
         else:
-            self._note(f"There are about {count:.3g} minimal cuts, more than the column cut_sets holds, so it is null.")
+            message = f"There are about {count:.3g} minimal cuts, more than the column cut_sets holds, so it is null."
+            self._note(message, "sets-cut-short")
         self._list("cut_sets", cuts, diagram.events, q)
         self._paths(diagram, q)
         if system.has_figures and parts:
-            self._with_dependent_parts(parts, dependent)
+            self._with_dependent_parts(dependent)
         elif system.has_figures:
-            self._measure(system, diagram, cuts)
+            self._measure(Solved(self.settings, system, self.target, diagram), cuts)
 
-    def _with_dependent_parts(self, parts: dict[int, list[str]], dependent: list[str]) -> None:
-        """Each part is solved by itself, and stands in the diagram as one event."""
-        from transforms.plant.steady import Unknown, reduce_parts  # it loads the sparse solvers
+    def _with_dependent_parts(self, dependent: list[str]) -> None:
+        """`dependent` are the assets within standby and sharing parts, which have no importance of their own."""
+        from transforms.plant.steady import Unknown  # it loads the sparse solvers
 
         try:
-            reduced = reduce_parts(self.system, parts, self.settings)
+            solved = Solved(self.settings, self.system, self.target)
         except Unknown as reason:
             self._figures["method"] = None
-            self._note(f"Its long-run figures are null. {reason}")
+            self._note(f"Its long-run figures are null. {reason}", "system-figures-null")
             return
+        reduced = solved.reduction
+        assert reduced
         for note in reduced.notes:
-            self._note(note)
-        diagram = self.target.diagram(reduced.system.model.logic, self.options.max_nodes)
-        self._measure(reduced.system, diagram, diagram.minimal(self.options.max_nodes))
-        self._figures |= {"method": reduced.method, "unavailability_cut_sum": None} | reduced.errors(diagram)
+            self._note(note, "plant-assumption")
+        self._measure(solved, solved.diagram.minimal(self.options.max_nodes))
+        self._figures |= {"method": reduced.method, "unavailability_cut_sum": None} | reduced.errors(solved.diagram)
+        batches = [(part.node, part.rounds, *batch) for part in reduced.parts if part.rounds for batch in part.batches]
+        self.tables["_parts"] = pl.DataFrame(batches, list(SIMULATED_PARTS.items())[:4], orient="row")
         rows = self.tables["importance"].filter(
             col("equipment_id").is_in(self.system.figures["equipment_id"].implode())
         )
@@ -103,13 +116,15 @@ class Evaluation:
             fussell_vesely=None,
         )
 
-    def _measure(self, system: System, diagram: Diagram, cuts: Sets) -> None:
-        q, rate, cost = (
-            system.column(name, diagram.events) for name in ("unavailability", "failures_per_year", "cost")
-        )
+    def _measure(self, solved: Solved, cuts: Sets) -> None:
+        system, diagram = solved.system, solved.diagram
         total_cost = float(system.figures["cost"].sum()) or np.nan
-        figures, by_event = measures(diagram.circuit, cuts, diagram.is_coherent, q, rate, cost / total_cost)
+        cost_share = solved.column("cost") / total_cost
+        figures, by_event = measures(
+            diagram.circuit, cuts, diagram.is_coherent, solved.q, solved.failures_per_year, cost_share
+        )
         self._figures |= figures
+        self._through_time(solved)
         events = pl.DataFrame({"equipment_id": pl.Series(diagram.events, dtype=pl.String), **by_event})
         everything = system.figures.select("equipment_id").join(events, on="equipment_id", how="left")
         # An asset of the system that the target does not depend on has the measures of a Birnbaum importance of 0.
@@ -117,33 +132,44 @@ class Evaluation:
         apart = dict.fromkeys(("birnbaum", "increment"), 0.0) | {
             "frequency_share": 0.0 if figures["failures_per_year"] > 0 else None
         }
-        apart |= {"criticality": 0.0, "fussell_vesely": 0.0, "raw": 1.0, "rrw": 1.0} if has_risk else {}
-        apart |= {"selection_factor": 0.0} if total_cost > 0 else {}
+        if has_risk:
+            apart |= {"criticality": 0.0, "fussell_vesely": 0.0, "raw": 1.0, "rrw": 1.0}
+        if total_cost > 0:
+            apart["selection_factor"] = 0.0
         self.tables["importance"] = everything.with_columns(
             pl.when(is_apart).then(value).otherwise(name).alias(name) for name, value in apart.items()
         ).sort(-col("birnbaum"), "equipment_id")
         if self.settings.reinforcement.is_asked:
-            self._reinforce(system, diagram, cuts, q, cost, total_cost)
+            plans = Reinforcement(solved, cuts, self.settings.reinforcement, total_cost)
+            self.tables |= plans.tables()
+            for message, code in plans.notes:
+                self._note(message, code)
 
-    def _reinforce(
-        self, system: System, diagram: Diagram, cuts: Sets, q: np.ndarray, cost: np.ndarray, total_cost: float
-    ) -> None:
-        is_asset = ~np.isin(diagram.events, [*system.cause_ids, *system.model.chances])
-        if unpriced := int((diagram.circuit.relevant & is_asset & ~(cost > 0)).sum()):
-            self._note(
-                "No copy is bought of a standby or sharing block, or of an asset with no cost above 0 "
-                f"({unpriced:,} here). Give an asset its cost in equipment."
-            )
-        plans = Reinforcement(diagram, cuts, q, cost, total_cost)
-        self.tables |= plans.tables(self.settings.reinforcement, self.system.figures["equipment_id"])
-        for note in plans.notes:
-            self._note(note)
+    def _through_time(self, solved: Solved) -> None:
+        """The mean over the mission and, for a fault tree, its curve."""
+        at_end = self._figures["mean_unavailability"] = self._figures["unavailability"]
+        if solved.mission:
+            mean, (times_h, curve) = solved.mission.mean, solved.mission.curve()
+            self._figures["mean_unavailability"] = mean.value
+            if mean.is_rough:
+                self._note(
+                    f"It changes too often to follow in full, so mean_unavailability and down_h are good only to about "
+                    f"{mean.error / max(mean.value, 1e-300):.1g} of themselves. Check that the intervals of its tests "
+                    "are in hours, or lower mission_h under [structure].",
+                    "mean-is-rough",
+                )
+        elif solved.system.model.place["table"] == "fault_trees":
+            times_h = np.unique([0.0, self.options.mission_h])
+            curve = np.full(len(times_h), at_end)
+        else:
+            return
+        self.tables["unavailability_curve"] = pl.DataFrame({"time_h": times_h, "unavailability": curve})
 
     def _list(self, table: str, sets: Sets, events: list[str], chances: np.ndarray) -> bool:
         """Whether the list is whole."""
         self.tables[table], notes = list_sets(table, sets, events, chances, self.options)
         for note in notes:
-            self._note(note)
+            self._note(note, "sets-cut-short")
         return not notes
 
     def _paths(self, diagram: Diagram, q: np.ndarray) -> None:
@@ -154,26 +180,29 @@ class Evaluation:
             paths = diagram.minimal(self.options.max_nodes, is_dual=True)
             self._figures["is_every_path_listed"] = self._list("path_sets", paths, diagram.events, 1 - q)
         except TooLarge:
-            self._note("path_sets lists none, as the paths pass the node limit. Raise max_nodes under [structure].")
+            message = "path_sets lists none, as the paths pass the node limit. Raise max_nodes under [structure]."
+            self._note(message, "past-max-nodes")
 
     def _past_limit(self) -> None:
         logic, failure, limit = self.system.model.logic, self.target.failure, self.options.max_nodes
         stopped = f"Its decision diagram passes max_nodes, {limit:,}."
         has_bounds = self.system.has_figures and not dependent_parts(logic, self.target)
         if self.options.past_limit != "bounds" or not has_bounds:
-            offer = ', or set past_limit = "bounds" there for bounds on its unavailability' * has_bounds
-            self._note(f"{stopped} Raise max_nodes under [structure] (a million take up to 110 MB){offer}.", "error")
+            offer = ', or set past_limit = "bounds" there for bounds on its unavailability' if has_bounds else ""
+            self._note(
+                f"{stopped} Raise max_nodes under [structure] (a million take up to 110 MB){offer}.", "bad-input"
+            )
             return
         q = dict(self.system.figures.select("equipment_id", "unavailability").iter_rows())
         try:
             diagrams = (
                 network_diagrams(logic, failure, limit, q)
-                if isinstance(failure, Network)
+                if isinstance(failure, Connectivity)
                 else bounding_diagrams(logic, failure, q, limit)
             )
         except TooLarge:
             self._note(
-                f"{stopped} So do its bounds. Raise max_nodes under [structure], or simplify the system.", "error"
+                f"{stopped} So do its bounds. Raise max_nodes under [structure], or simplify the system.", "bad-input"
             )
             return
         low, high = (
@@ -181,4 +210,4 @@ class Evaluation:
             for diagram in diagrams
         )
         self._figures |= {"method": "bounds", "unavailability_low": low, "unavailability_high": high, "cut_sets": None}
-        self._note(f"{stopped} Only bounds on its unavailability are given: {low:.4g} to {high:.4g}.")
+        self._note(f"{stopped} Only bounds on its unavailability are given: {low:.4g} to {high:.4g}.", "past-max-nodes")

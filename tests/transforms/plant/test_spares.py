@@ -93,7 +93,6 @@ def test_a_standby_block_is_one_event_of_a_larger_plant():
 @pytest.mark.parametrize("seed", range(16))
 def test_simulation_agrees_with_the_chain_on_random_nested_plants(seed, monkeypatch):
     monkeypatch.setattr(steady, "_EVENTS_A_RUN", 5000)  # shorter rounds, so that it stops nearer to its 1%
-    monkeypatch.setattr(steady, "_MOST_ROUNDS", 100)
     rng, rows = (
         np.random.default_rng(seed),
         random_blocks(seed, 6, ("standby", "standby", "sharing", "redundant"), widest=3),

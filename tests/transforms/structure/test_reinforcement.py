@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.transforms.fleets import results
-from tests.transforms.structure.systems import chances_of
+from tests.transforms.structure.systems import TruthTable, chances_of
 from tests.transforms.structure.test_networks import random_network
 
 
@@ -106,3 +106,21 @@ def test_a_plan_lists_the_assets_of_a_standby_block_and_buys_none():
     found = results({"blocks": blocks, "equipment": equipment}, ["structure"], reinforcement={"budget": 2})
     plan = found["reinforcement"].filter(method="optimal")
     assert plan.select("equipment_id", "copies").rows() == [("A", 1), ("B", 1), ("C", 3)]
+
+
+@pytest.mark.parametrize("most", [1, 2, 3])
+def test_max_copies_matches_trying_every_plan_within_it(most):
+    from_bridge = BRIDGE["equipment"]
+    q, costs = (dict(zip("12345", from_bridge[name], strict=True)) for name in ("unavailability", "cost"))
+    truth = TruthTable(q, lambda down: any(set(cut) <= down for cut in ("13", "24", "145", "235")))
+    tried = [
+        (truth.probability({name: q[name] ** copies[name] for name in q}), spent)
+        for copies, spent in plans(costs, 14)
+        if max(copies.values()) <= most
+    ]
+    target = min(tried)[0] * 1.2
+    made = results(BRIDGE, reinforcement={"budget": 14, "target_unavailability": target, "max_copies": most})
+    summary = {row["method"]: row for row in made["reinforcement_summary"].to_dicts()}
+    assert made["reinforcement"]["copies"].max() == most
+    assert summary["optimal"]["unavailability"] == pytest.approx(min(tried)[0])
+    assert summary["cheapest"]["spent"] == min(spent for down, spent in tried if down <= target)

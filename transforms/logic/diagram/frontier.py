@@ -35,14 +35,16 @@ class Branch(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Network:
+class Connectivity:
+    """Whether any source reaches one load of a network."""
+
     branches: list[Branch]
     failures: dict[str, int]  # of the nodes that can fail
     sources: list[str]
     load: str
 
 
-def _on_a_path(network: Network) -> nx.Graph:
+def _on_a_path(network: Connectivity) -> nx.Graph:
     """The nodes that lie on some simple path from a source to the load: one biconnected part, once the two are
     joined.
     """
@@ -74,7 +76,7 @@ def _narrow_order(graph: nx.Graph, start: str) -> tuple[float, list[str]]:
     return cost, list(order)
 
 
-def _operations(network: Network) -> Iterator[tuple[int, tuple[int, int, int, int]]]:
+def _operations(network: Connectivity) -> Iterator[tuple[int, tuple[int, int, int, int]]]:
     """Each with the failure that voids it."""
     graph = _on_a_path(network)
     sources = {node for node in network.sources if node in graph}
@@ -107,7 +109,7 @@ def _operations(network: Network) -> Iterator[tuple[int, tuple[int, int, int, in
             yield check
 
 
-def _unfold(network: Network, max_nodes: int, chance: dict[int, float] | None) -> tuple[list[int], np.ndarray]:
+def _unfold(network: Connectivity, max_nodes: int, chance: dict[int, float] | None) -> tuple[list[int], np.ndarray]:
     """The failures in order, and [node, (failure's index, up, down)] with children first, after the three terminals.
 
     Given each failure's `chance`, the least likely states are dropped to stay within the limit.
@@ -145,7 +147,7 @@ def _unfold(network: Network, max_nodes: int, chance: dict[int, float] | None) -
 
 
 def network_diagrams(
-    logic: Logic, network: Network, max_nodes: int, q: dict[str, float] | None = None
+    logic: Logic, network: Connectivity, max_nodes: int, q: dict[str, float] | None = None
 ) -> list[Diagram]:
     """The exact diagram; or, given the events' probabilities, a lower and an upper one that fit the limit.
 

@@ -7,7 +7,7 @@ import polars as pl
 from schemas.names import listing
 from schemas.problems import FILE, ROW, InputError, problem, refuse_errors
 from transforms.logic.diagram.logic import Cycle, Logic, children_first
-from transforms.logic.models.model import Block, Fails, Model, Target, place_of
+from transforms.logic.models.model import Block, Fails, SystemLogic, Target, place_of
 
 _IN_SERIES = ("series", "fail_safe")
 
@@ -46,13 +46,14 @@ def _block(table: str, name: str, members: list[dict], problems: list[pl.DataFra
         group=spares if role == "standby" else sorted(spares),  # only there does the order of rows mean something
         role=role,
         needed=_needed(table, name, members, problems),
+        place=place_of(table, members[0], "block"),
     )
 
 
-def block_model(table: str, rows: pl.DataFrame, logic: Logic, fails: Fails) -> Model:
+def block_model(table: str, rows: pl.DataFrame, logic: Logic, fails: Fails) -> SystemLogic:
     """A block is lost with any series or fail-safe member, or when fewer than `needed` of the others are left."""
     members = defaultdict(list)
-    for row in rows.iter_rows(named=True):
+    for row in rows.with_columns(pl.col("role").fill_null("series")).iter_rows(named=True):
         members[row["block"]].append(row)
 
     def place(row: dict) -> dict:
@@ -69,7 +70,9 @@ def block_model(table: str, rows: pl.DataFrame, logic: Logic, fails: Fails) -> M
         raise InputError(problem(message, value=row["member"], **place(row))) from None
     problems: list[pl.DataFrame] = []
     blocks = {name: _block(table, name, members[name], problems) for name in order}
-    places = {row["member"]: place(row) for own in members.values() for row in own if row["member"] not in blocks}
+    places = {
+        row["member"]: place(row) for of_block in members.values() for row in of_block if row["member"] not in blocks
+    }
     problems += [
         problem("No row of this system defines this block. Add its row, or correct it.", value=name, **place)
         for name, place in places.items()
@@ -82,4 +85,6 @@ def block_model(table: str, rows: pl.DataFrame, logic: Logic, fails: Fails) -> M
         lost[name] = logic.any_of([lost[member] for member in block.series] + group)
     held = set(rows["member"])
     targets = [Target(name, lost[name]) for name in blocks if name not in held]
-    return Model(rows["system"][0], {"table": table, "file": rows[FILE][0]}, logic, targets, places, {}, blocks, lost)
+    return SystemLogic(
+        rows["system"][0], {"table": table, "file": rows[FILE][0]}, logic, targets, places, {}, blocks, lost
+    )

@@ -1,26 +1,19 @@
 """Systems written as branches and terminals: a load fails when no source reaches it."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterator
 
 import networkx as nx
 import polars as pl
 
 from schemas.names import fold, listing, suggest
-from schemas.problems import FILE, problem, problems_at, refuse_errors
-from transforms.logic.diagram.frontier import Branch, Network
+from schemas.problems import FILE, problem, problems_at, refuse_errors, warning
+from transforms.logic.diagram.frontier import Branch, Connectivity
 from transforms.logic.diagram.logic import FALSE, Logic
-from transforms.logic.models.model import Fails, Model, Target, place_of
+from transforms.logic.models.model import Fails, Register, SystemLogic, Target, by_spelling, place_of
 
 col = pl.col
 _NODE_COLUMNS = (("branches", "from_node"), ("branches", "to_node"), ("terminals", "node"))
-
-
-def by_spelling(names: Iterable[str]) -> dict[str, list[str]]:
-    groups = defaultdict(list)
-    for name in names:
-        groups[fold(name)].append(name)
-    return dict(groups)
 
 
 def _spellings(tables: dict[str, pl.DataFrame], assets: set[str], unplaced: dict[str, list[str]]) -> dict[str, str]:
@@ -31,10 +24,10 @@ def _spellings(tables: dict[str, pl.DataFrame], assets: set[str], unplaced: dict
     counts = Counter(name for column in ("from_node", "to_node") for name in tables["branches"][column])
     nodes = sorted({*counts, *tables["terminals"]["node"]}, key=lambda name: (name not in assets, -counts[name], name))
     spellings: dict[str, str] = {}
-    for folded, own in by_spelling(nodes).items():
+    for folded, alternatives in by_spelling(nodes).items():
         alike = unplaced.get(folded, [])
-        chosen = alike[0] if len(alike) == 1 and own[0] not in assets else own[0]
-        spellings |= {name: chosen for name in own if name != chosen and name not in assets}
+        chosen = alike[0] if len(alike) == 1 and alternatives[0] not in assets else alternatives[0]
+        spellings |= {name: chosen for name in alternatives if name != chosen and name not in assets}
     return spellings
 
 
@@ -43,7 +36,7 @@ def _respelt(tables: dict[str, pl.DataFrame], spellings: dict[str, str]) -> Iter
     for table, column in _NODE_COLUMNS:
         rows, name = tables[table], col(column)
         message = pl.format('Read as "{}", as it is spelt elsewhere. Spell it so to be sure.', name.replace(spellings))
-        yield problems_at(rows.filter(name.is_in(list(spellings))), table, column, message, "warning")
+        yield problems_at(rows.filter(name.is_in(list(spellings))), table, column, message, "system-spelling")
         tables[table] = rows.with_columns(name.replace(spellings))
     loops = tables["branches"].filter(col("from_node") == col("to_node"))
     yield problems_at(loops, "branches", "to_node", "Its ends differ only by case, spaces or accents. Rename one.")
@@ -62,11 +55,14 @@ def _failing_nodes(
             places.setdefault(row[column], place_of(table, row, column))
     for name, place in places.items():
         if name in assets and name in of_branches:
-            note = "This node fails with the branch of the same name. If they are different things, rename one."
-            problems.append(problem(note, severity="warning", value=name, **place))
+            note = (
+                "This node fails with the branch of the same name. If they are different things, the unavailability "
+                "may be far too high: rename one."
+            )
+            problems.append(warning(note, code="block-named-like-asset", value=name, **place))
         elif name not in assets and (alike := folded.get(fold(name))):
             note = f'This node never fails. If it is the asset "{min(alike)}", spell it so.'
-            problems.append(problem(note, severity="warning", value=name, kind="alike", **place))
+            problems.append(warning(note, code="system-spelling", value=name, kind="alike", **place))
     return {name: place for name, place in places.items() if name in assets}
 
 
@@ -93,22 +89,20 @@ def _terminal_problems(branches: pl.DataFrame, terminals: pl.DataFrame) -> Itera
     loose = list({name for name, count in ends.items() if count == 1} - set(terminals["node"]))
     for column in ("from_node", "to_node"):
         message = "This node is no terminal and has no other branch, so the branch serves nothing. Check its name."
-        yield problems_at(branches.filter(col(column).is_in(loose)), "branches", column, message, "warning")
+        yield problems_at(branches.filter(col(column).is_in(loose)), "branches", column, message, "loose-branch")
 
 
 def network_model(
     branches: pl.DataFrame,
     terminals: pl.DataFrame,
-    assets: set[str],
-    spelt: dict[str, list[str]],
-    unplaced: dict[str, list[str]],
+    register: Register,
     logic: Logic,
     fails: Fails,
-) -> tuple[Model, list[pl.DataFrame]]:
-    """`spelt` has the assets by their folded spelling, and `unplaced` those that no model table names."""
+) -> tuple[SystemLogic, list[pl.DataFrame]]:
+    """A target for each load, and the warnings. Raises `InputError`."""
     tables = {"branches": branches, "terminals": terminals}
-    problems = list(_respelt(tables, _spellings(tables, assets, unplaced)))
-    places = _failing_nodes(tables, assets, spelt, problems)
+    problems = list(_respelt(tables, _spellings(tables, register.names, register.unplaced)))
+    places = _failing_nodes(tables, register.names, register.spelt, problems)
     branches, terminals = (
         tables["branches"].sort("from_node", "to_node", "equipment_id"),
         tables["terminals"].sort("node"),
@@ -122,9 +116,9 @@ def network_model(
         parts.append(Branch(row["from_node"], row["to_node"], row["is_one_way"], fails(asset) if asset else FALSE))
     sources = terminals.filter(role="source")["node"].to_list()
     targets = [
-        Target(load, Network(parts, nodes, sources, load), load_mw, customers)
+        Target(load, Connectivity(parts, nodes, sources, load), load_mw, customers)
         for load, load_mw, customers in terminals.filter(role="load").select("node", "load_mw", "customers").iter_rows()
     ]
-    return Model(
+    return SystemLogic(
         branches["system"][0], {"table": "branches", "file": branches[FILE][0]}, logic, targets, places
     ), problems

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from schemas.names import listing
-from schemas.problems import problem
-from transforms.logic.models.model import Model
+from schemas.problems import problem, warning
+from transforms.logic.models.model import SystemLogic
 
 col = pl.col
 _TRAITS = ("cost", "repair_cost", "dormancy", "start_failure", "switch_h", "stress_exponent")
@@ -21,7 +21,7 @@ _FIGURES = dict.fromkeys(("equipment_id", "life", "repair", "basis", "mttr_basis
 class System:
     """`figures` has a row for each event: what `rates`, `distributions` and `equipment` say of it."""
 
-    model: Model
+    model: SystemLogic
     figures: pl.DataFrame
     causes: dict[str, list[str]]  # for an asset with common causes: those, and last itself
 
@@ -32,7 +32,12 @@ class System:
 
     @property
     def cause_ids(self) -> set[str]:
-        return {cause for own in self.causes.values() for cause in own[:-1]}
+        return {cause for causes in self.causes.values() for cause in causes[:-1]}
+
+    @property
+    def shared_events(self) -> list[str]:
+        """The events of a tree's common-cause groups that fail several members, such as `[a b]`."""
+        return [name for name in self.model.chances if name.startswith("[") and name.endswith("]")]
 
     @property
     def has_figures(self) -> bool:
@@ -50,15 +55,15 @@ def asset_figures(tables: dict[str, pl.DataFrame]) -> pl.DataFrame:
     )
 
 
-def with_figures(model: Model, assets: pl.DataFrame, causes: dict[str, list[str]]) -> System:
+def with_figures(model: SystemLogic, assets: pl.DataFrame, causes: dict[str, list[str]]) -> System:
     """An event that carries its own probability takes nothing of the rates of an asset of its name."""
-    own = pl.lit(None)
+    chance = pl.lit(None)
     if model.chances:
-        own = col("equipment_id").replace_strict(model.chances, default=None, return_dtype=pl.Float64)
+        chance = col("equipment_id").replace_strict(model.chances, default=None, return_dtype=pl.Float64)
     events = pl.DataFrame({"equipment_id": sorted(model.logic.events.values())}, {"equipment_id": pl.String})
     figures = events.join(assets, on="equipment_id", how="left", maintain_order="left").with_columns(
-        pl.when(own.is_null()).then(col("failures_per_year", "mttr_h", "life", "repair", "basis", "mttr_basis")),
-        unavailability=pl.coalesce(own, "unavailability"),
+        pl.when(chance.is_null()).then(col("failures_per_year", "mttr_h", "life", "repair", "basis", "mttr_basis")),
+        unavailability=pl.coalesce(chance, "unavailability"),
     )
     return System(model, figures, {name: causes[name] for name in figures["equipment_id"] if name in causes})
 
@@ -86,4 +91,4 @@ def lacking_figures(system: System, has_mission: bool) -> Iterator[pl.DataFrame]
             f"The long-run probabilities of {model.system} are null. In equipment give a rate and a repair time, "
             f"or an unavailability, for {listing(lacking['equipment_id'], 5)}."
         )
-        yield problem(message, severity="warning", **model.place)
+        yield warning(message, code="system-figures-null", **model.place)

@@ -1,81 +1,103 @@
-"""One target's diagram, ready to be evaluated again with other rates."""
+"""One target's diagram, evaluated again with other probabilities. It is compiled once."""
 
-from functools import cached_property
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from schemas.fields import HOURS_PER_YEAR
 from schemas.settings import Settings
 from transforms.changes.actions import reductions, unavailability
-from transforms.logic.models.model import Target
-from transforms.logic.models.system import System
-from transforms.logic.parts import dependent_parts
+from transforms.changes.change import Fate
+from transforms.logic.changed import changed_event
+from transforms.logic.diagram.logic import Logic
+from transforms.structure.solved import Solved
+from transforms.structure.through_time import Case
+
+if TYPE_CHECKING:
+    from transforms.plant.what_if import ChangedPart
 
 _STEP = 1e-6
 
 
+class Outcome(NamedTuple):
+    unavailability: float
+    mean_unavailability: float
+    failures_per_year: float
+
+
 class Evaluator:
-    """A standby or sharing part is one event of the diagram, as in the structure step."""
+    """`logic` is the system's as written. `names` are the diagram's events, and then the assets within its parts.
 
-    def __init__(self, settings: Settings, system: System, target: Target) -> None:
-        self.settings, self.logic, self.target, self.parts = settings, system.model.logic, target, []
-        self.name = f"{system.model.system}/{target.name}"
-        if nodes := dependent_parts(self.logic, target):
-            from transforms.plant.steady import reduce_parts  # it loads the sparse solvers
+    An event's `flow` is how often it begins in a year, λ(1 − q).
+    """
 
-            reduced = reduce_parts(system, nodes, settings)
-            system, self.parts = reduced.system, reduced.parts
-        diagram = target.diagram(system.model.logic, settings.structure.max_nodes)
+    def __init__(self, settings: Settings, logic: Logic, solved: Solved) -> None:
+        diagram, self.mission = solved.diagram, solved.mission
         self.events, self.circuit, self.is_coherent = diagram.events, diagram.circuit, diagram.is_coherent
-        self.q, self.rate, mttr_h = (
-            system.column(name, self.events) for name in ("unavailability", "failures_per_year", "mttr_h")
-        )
-        self.has_rates = ~np.isnan(self.rate + mttr_h)
-        self.part_places = [self.events.index(part.name) for part in self.parts]
-        self.names = [*self.events, *(name for part in self.parts for name in part.assets)]
+        self.q, self.rate = solved.q, solved.failures_per_year
+        self.flow = np.where(self.q < 1, self.rate * (1 - self.q), 0)
+        self.has_rates = ~np.isnan(solved.column("failures_per_year") + solved.column("mttr_h"))
+        self.position = {name: at for at, name in enumerate(self.events)}
+        self.parts: dict[int, ChangedPart] = {}  # by the place of its event
+        if solved.reduction:
+            from transforms.plant import what_if  # it loads the sparse solvers
 
-    @cached_property
-    def _within_parts(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        from transforms.plant.what_if import part_reductions
-
-        return [part_reductions(self.logic, part, self.settings) for part in self.parts]
-
-    def avoided_h(self, q: np.ndarray, birnbaum: np.ndarray) -> np.ndarray:
-        """[action, name]; what an action spares a part is that of the published rates."""
-        found = HOURS_PER_YEAR * birnbaum * reductions(q, self.has_rates)
-        found[:, self.part_places] = np.nan
-        if not self.parts:
-            return found
-        inner = (birnbaum[at] * hours for at, (hours, _) in zip(self.part_places, self._within_parts, strict=True))
-        return np.hstack([found, *inner])
-
-    def part_gains(self) -> tuple[list[str], np.ndarray, np.ndarray]:
-        """The assets within parts, the hours a year that each action on them avoids, and their standard errors."""
-        birnbaum = self.circuit.gradient(self.q)[2]
-        by_part = [birnbaum[at] * np.array(part) for at, part in zip(self.part_places, self._within_parts, strict=True)]
-        hours, errors = np.concatenate(by_part, axis=2)
-        return self.names[len(self.events) :], hours, errors
-
-    def inputs(self, rates: np.ndarray, varies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each event's unavailability and failures a year, from [quantity, name] for the names that vary."""
-        count = len(self.events)
-        q = np.where(varies[:count], unavailability(*rates[:, :count]), self.q)
-        flow = np.where(varies[:count], rates[0, :count], np.where(self.q == 0, np.nan_to_num(self.rate), self.rate))
-        flow = np.where(q < 1, flow * (1 - q), 0)
-        for at, part in zip(self.part_places, self.parts, strict=True):
-            own = slice(count, count := count + len(part.assets))
-            if part.chain and varies[own].any():
-                with np.errstate(divide="ignore"):
-                    drawn = np.column_stack([rates[0, own] / HOURS_PER_YEAR, 1 / rates[1, own]])
-                q[at], hourly = part.chain.solve(np.where(varies[own, None], drawn, part.chain.rates))
-                flow[at] = hourly * HOURS_PER_YEAR
-        return q, flow
+            parts = solved.reduction.parts
+            self.parts = {self.position[part.name]: what_if.ChangedPart(logic, part, settings) for part in parts}
+        self.names = [*self.events, *(name for changed in self.parts.values() for name in changed.part.assets)]
 
     def evaluate(self, q: np.ndarray, flow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The target's unavailability and failures a year, and each event's Birnbaum importance."""
+        """The target's unavailability and failures a year, Σ birnbaum·flow; and each event's Birnbaum importance."""
         down, _, birnbaum = self.circuit.gradient(q)
         matters = self.circuit.relevant
-        return np.array([down, birnbaum[matters] @ flow[matters] if self.is_coherent else np.nan]), birnbaum
+        frequency = np.maximum(birnbaum[matters], 0) @ flow[matters] if self.is_coherent else np.nan
+        return np.array([min(down, 1.0), frequency]), birnbaum
+
+    def under(self, fates: Mapping[str, Fate]) -> tuple[Outcome, list[float]]:
+        """The figures under these changes and, if a part is simulated, the unavailability without each batch."""
+        q, flow = self.q.copy(), self.flow.copy()
+        for name in fates.keys() & self.position.keys():
+            at = self.position[name]
+            q[at], flow[at] = changed_event(q[at], self.rate[at], fates[name])
+        if self.mission:
+            case = Case(q, fates=fates)
+            q = self.mission.chances(case, np.array([self.mission.laws.mission_h]))[0]
+            down, frequency = self.evaluate(q, flow)[0]
+            return Outcome(down, self.mission.mean_of(case).value, frequency), []
+        sampled = {}
+        for at, changed in self.parts.items():
+            batches, rounds = changed.under(fates)
+            share, hourly = batches.mean(axis=0)
+            q[at], flow[at] = np.clip(share, 0, 1), np.maximum(hourly, 0) * HOURS_PER_YEAR
+            if rounds:
+                sampled[at] = np.clip((batches[:, 0].sum() - batches[:, 0]) / (len(batches) - 1), 0, 1)
+        down, frequency = self.evaluate(q, flow)[0]
+        replicates = []
+        for without_batch in zip(*sampled.values(), strict=True):
+            q[list(sampled)] = without_batch
+            replicates.append(self.circuit.probability(q))
+        return Outcome(down, down, frequency), replicates
+
+    def avoided_h(self, q: np.ndarray, birnbaum: np.ndarray) -> np.ndarray:
+        """[action, name], where nothing moves with time. A part's own gains are those of the published rates."""
+        avoided_h = HOURS_PER_YEAR * birnbaum * reductions(q, self.has_rates)
+        avoided_h[:, list(self.parts)] = np.nan
+        return np.hstack([avoided_h, *(birnbaum[at] * changed.gains.down_h for at, changed in self.parts.items())])
+
+    def inputs(self, rates: np.ndarray, varies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each event's unavailability and flow, from [quantity, name] for the names that vary."""
+        count = len(self.events)
+        q = np.where(varies[:count], unavailability(*rates[:, :count]), self.q)
+        flow = np.where(q < 1, np.where(varies[:count], rates[0, :count], self.rate) * (1 - q), 0)
+        for at, changed in self.parts.items():
+            chain, members = changed.part.chain, slice(count, count := count + len(changed.part.assets))
+            if chain and varies[members].any():
+                with np.errstate(divide="ignore"):
+                    drawn = np.column_stack([rates[0, members] / HOURS_PER_YEAR, 1 / rates[1, members]])
+                q[at], hourly = chain.solve(np.where(varies[members, None], drawn, chain.rates))
+                flow[at] = hourly * HOURS_PER_YEAR
+        return q, flow
 
     def slopes(self, centre: np.ndarray, varies: np.ndarray) -> np.ndarray:
         """[figure, quantity, name]: derivatives by the logarithms of the rates and repair times, at `centre`."""
@@ -96,3 +118,19 @@ class Evaluator:
                 after, flow = self.inputs(moved, varies)
                 slopes[:, quantity, name] = (self.evaluate(after, np.nan_to_num(flow))[0] - figures) / 0.001
         return slopes
+
+
+def figure_scales(load_mw: float | None, customers: int | None, is_timed: bool) -> dict[str, tuple[str, float]]:
+    """Each figure that `uncertainty` gives of a target, as a multiple of one of `Outcome`."""
+    scales = {
+        "unavailability": ("unavailability", 1.0),
+        "down_h": ("mean_unavailability", HOURS_PER_YEAR),
+        "failures_per_year": ("failures_per_year", 1.0),
+    }
+    if is_timed:
+        scales["mean_unavailability"] = "mean_unavailability", 1.0
+    if load_mw is not None:
+        scales["energy_not_supplied_mwh"] = "mean_unavailability", HOURS_PER_YEAR * load_mw
+    if customers is not None:
+        scales["customer_interruptions_per_year"] = "failures_per_year", customers
+    return scales

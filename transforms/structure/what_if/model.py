@@ -10,15 +10,17 @@ import polars as pl
 from schemas.fields import HOURS_PER_YEAR
 from schemas.names import listing
 from schemas.settings import Settings
-from transforms.changes.actions import avoided_failures, reductions
-from transforms.changes.model import Gains
-from transforms.changes.spread import Spread
+from transforms.changes.actions import DUPLICATE, avoided_failures, reductions
+from transforms.changes.change import Change, fates
+from transforms.changes.model import Figures, Gains, Loss
+from transforms.changes.spread import Spread, unvaried
 from transforms.logic.models.build import build_systems
 from transforms.logic.models.model import Target
 from transforms.logic.models.system import System
 from transforms.rates.posterior import Posteriors
-from transforms.structure.what_if.evaluator import Evaluator
-from transforms.structure.what_if.spread import structure_spread
+from transforms.structure.solved import Solved
+from transforms.structure.through_time import Case
+from transforms.structure.what_if.evaluator import Evaluator, figure_scales
 from transforms.workers import Workers
 
 
@@ -46,10 +48,25 @@ class TargetModel:
     def __init__(self, settings: Settings, published: dict, events: pl.DataFrame, targets: _Targets) -> None:
         self.settings, self.published, self.events, self._targets = settings, published, events, targets
         self.name = f"{published['system']}/{published['target']}"
+        self._load_mw = np.nan if published["load_mw"] is None else published["load_mw"]
+        self._parts = None  # the batches that the step simulated
+        if published["method"] == "simulation":
+            self._parts = targets.tables["_parts"].filter(system=published["system"], target=published["target"])
 
     @cached_property
     def built(self) -> tuple[System, Target]:
         return self._targets.by_name[self.published["system"], self.published["target"]]
+
+    @cached_property
+    def _evaluator(self) -> Evaluator:
+        """Compiled as the step compiles it, and only once."""
+        (system, target), simulated = self.built, {}
+        if self._parts is not None:
+            from transforms.plant.steady import Simulated  # it loads the sparse solvers
+
+            for (node, rounds), rows in self._parts.partition_by("node", "rounds", as_dict=True).items():
+                simulated[node] = Simulated(rows.select("unavailability", "losses_per_h").to_numpy(order="c"), rounds)
+        return Evaluator(self.settings, system.model.logic, Solved(self.settings, system, target, None, simulated))
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker is sent this target's system, and not the tables of all."""
@@ -64,27 +81,65 @@ class TargetModel:
         price, simulation = self.settings.reinforcement.cost_per_down_h, self.settings.simulation
         return simulation.lost_profit_per_h if price is None and simulation else price
 
+    def _loss(self, mean_unavailability: float) -> Loss:
+        down_h = float(HOURS_PER_YEAR * mean_unavailability)
+        return Loss(down_h, down_h * self._load_mw)
+
+    def _scales(self, is_timed: bool) -> dict[str, tuple[str, float]]:
+        scales = figure_scales(self.published["load_mw"], self.built[1].customers, is_timed)
+        return {name: scale for name, scale in scales.items() if self.published[name] is not None}
+
+    def figures(self, changes: Sequence[Change], workers: Workers) -> Figures:
+        """The same diagram with other probabilities. Figures are NaN where a changed block cannot be solved.
+
+        Factors multiply an asset's odds q / (1 − q) = λr, or the rates in the law of a tree's event. With n items in
+        parallel an event has the probability qⁿ; retiring the original leaves its copies, or else probability 1.
+        """
+        outcome, replicates = self._evaluator.under(fates(changes))
+        scales = self._scales(self._evaluator.mission is not None)
+        named = {name: float(getattr(outcome, figure) * scale) for name, (figure, scale) in scales.items()}
+        return Figures(self._loss(outcome.mean_unavailability), named, [*map(self._loss, replicates)])
+
     def gains(self, workers: Workers) -> Gains:
-        """A target's unavailability is linear in each asset's, with the Birnbaum importance as its slope."""
+        """A target's unavailability is linear in each asset's, with the Birnbaum importance as its slope.
+
+        So most gains follow from `importance`. Those of a tree that moves with time are means over its mission, and
+        the plant solves a standby or sharing block again.
+        """
         assets, problems = self.assets, []
         q, rate, mttr_h, birnbaum = (
             self.events.select("unavailability", "failures_per_year", "mttr_h", "birnbaum").to_numpy().T
         )
         down_h = HOURS_PER_YEAR * birnbaum * reductions(q, rate + mttr_h >= 0)
         failures, down_h_se = avoided_failures(q, rate), np.full_like(down_h, np.nan)
-        if self.published["method"] in ("markov", "simulation"):
-            system, target = self.built
-            names, hours, errors = Evaluator(self.settings, system, target).part_gains()
-            at = [assets.index(name) for name in names]
-            down_h[:, at], down_h_se[:, at], failures[:, at] = hours, errors, np.nan
-            if short := [name for name, column in zip(names, hours.T, strict=True) if np.isnan(column).any()]:
-                message = f"priorities leaves out actions on {listing(short, 5)}: their block cannot be solved again."
-                problems.append(system.model.note(target, message))
-        load_mw = np.nan if self.published["load_mw"] is None else self.published["load_mw"]
-        return Gains(assets, down_h, down_h * load_mw, failures, down_h_se, down_h_se * load_mw, problems)
+        if self.events["is_timed"].any() or self.published["method"] != "exact":
+            model, (system, target) = self._evaluator, self.built
+            column = {name: at for at, name in enumerate(assets)}
+            if mission := model.mission:
+                avoided = mission.gains(Case(model.q), mission.mean.grid, model.has_rates)
+                down_h[:, [column[name] for name in model.events]] = HOURS_PER_YEAR * avoided
+            slopes = model.circuit.gradient(model.q)[2]
+            for place, changed in model.parts.items():
+                names, gains = list(changed.part.assets), changed.gains
+                at = [column[name] for name in names]
+                down_h[:, at], down_h_se[:, at] = slopes[place] * gains.down_h, slopes[place] * gains.down_h_se
+                failures[:, at] = np.nan
+                if short := [name for name, hours in zip(names, gains.down_h.T, strict=True) if np.isnan(hours).any()]:
+                    message = f"priorities leaves out actions on {listing(short, 5)}: {gains.mend}"
+                    problems.append(system.model.note(target, message, "block-actions-left-out"))
+        down_h[DUPLICATE, self.events["is_shared"].to_numpy()] = np.nan  # a common cause, and no asset to buy
+        return Gains(assets, down_h, down_h * self._load_mw, failures, down_h_se, down_h_se * self._load_mw, problems)
 
     def spread(self, posteriors: Posteriors, top: pl.DataFrame, workers: Workers) -> Spread:
-        return structure_spread(self.settings, posteriors, (*self.built, self.published, top))
+        """Its figures under each draw of the estimated rates, and of a fault tree's deviates."""
+        system = self.built[0]
+        laws, rated = system.model.laws, system.figures.drop_nulls("mttr_h")["equipment_id"]
+        if not laws.random(laws.of_event) and not posteriors.has_estimates(rated):
+            is_timed = bool(laws.timed(laws.of_event)) and self._evaluator.mission is not None
+            return unvaried(self.published, self._scales(is_timed), top, "avoided_down_h")
+        from transforms.structure.what_if.spread import target_spread  # it loads scipy
+
+        return target_spread(self._evaluator, self.built, self.published, top, posteriors)
 
 
 def target_models(settings: Settings, tables: dict[str, pl.DataFrame]) -> list[TargetModel]:

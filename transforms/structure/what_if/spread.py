@@ -1,58 +1,120 @@
 """How sure one target's figures and their priorities are."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import polars as pl
 
 from schemas.fields import HOURS_PER_YEAR
 from schemas.names import listing
-from schemas.settings import Settings
-from transforms.changes.spread import (
-    Spread,
-    figure_rows,
-    leaders,
-    main_source,
-    priority_rows,
-    standing,
-    too_large,
-    unvaried,
-)
+from transforms.changes.actions import DUPLICATE
+from transforms.changes.spread import Spread, figure_rows, leaders, main_source, priority_rows, standing, too_large
 from transforms.logic.models.model import Target
 from transforms.logic.models.system import System
-from transforms.rates.posterior import Posteriors
-from transforms.structure.what_if.evaluator import Evaluator
+from transforms.rates.posterior import Draws, Posteriors
+from transforms.structure.through_time import Case, Stretch
+from transforms.structure.what_if.deviates import Deviates
+from transforms.structure.what_if.evaluator import Evaluator, Outcome, figure_scales
+
+_MOST_WORK = 3e10  # visits to nodes, for all the draws of a tree that moves with time: a minute or two
 
 
-def structure_spread(
-    settings: Settings, posteriors: Posteriors, job: tuple[System, Target, dict, pl.DataFrame]
-) -> Spread:
-    """A job ends with the target's row of `system_reliability`, and its first rows of `priorities`."""
-    system, target, published, top = job
-    scales = {"unavailability": (0, 1.0), "down_h": (0, HOURS_PER_YEAR), "failures_per_year": (1, 1.0)}
-    scales |= {"energy_not_supplied_mwh": (0, HOURS_PER_YEAR * (target.load_mw or 0))}
-    scales |= {"customer_interruptions_per_year": (1, target.customers or 0)}
-    if not posteriors.has_estimates(system.figures.drop_nulls("mttr_h")["equipment_id"]):
-        return unvaried(published, scales, top, "avoided_down_h")
-    model = Evaluator(settings, system, target)
-    if refused := too_large(model.name, len(model.names), posteriors.draws):
-        return refused
-    draws = posteriors.of(model.names)
-    varies = draws.varies & ~np.isin(model.names, list(system.model.chances))
-    unsure = {name for name, own in zip(model.names, varies, strict=True) if own}
-    if names := [name for part in model.parts if not part.chain for name in part.assets if name in unsure]:
-        message = (
-            f"uncertainty leaves it out, as {listing(names, 5)} have estimated rates and their block is too costly to "
-            "solve for each draw. Give their figures in equipment."
+class _Drawn:
+    """One target under the draws of its estimated rates and of its deviates."""
+
+    def __init__(self, model: Evaluator, system: System, posteriors: Posteriors) -> None:
+        self.model, self.laws, self.count = model, system.model.laws, posteriors.draws
+        self.rates = posteriors.of(model.names)
+        self.varies = self.rates.varies & ~np.isin(model.names, list(system.model.chances))
+        self.deviates = Deviates(self.laws, model.position, posteriors.seed, posteriors.draws)
+        self._has_random_tests = model.mission and self.laws.has_random_tests(model.mission.timed)
+
+    def outcomes(self, is_ranked: bool) -> Iterator[tuple[Outcome, np.ndarray | None]]:
+        """For each draw, its figures and, if asked, the hours a year that each action avoids, [action, name]."""
+        model, mission = self.model, self.model.mission
+        for draw in range(self.count):
+            q, flow = model.inputs(self.rates.values[:, :, draw], self.varies)
+            q[self.deviates.places] = self.deviates.chances[draw]
+            (down, frequency), birnbaum = model.evaluate(q, flow)
+            if mission is None:
+                yield Outcome(down, down, frequency), model.avoided_h(q, birnbaum) if is_ranked else None
+                continue
+            case = Case(q, self.deviates.shares(draw))
+            grid = (mission.mean_of(case) if self._has_random_tests else mission.mean).grid
+            mean = sum(stretch.weights @ stretch.down for stretch in mission.stretches(case, grid, has_birnbaum=False))
+            avoided_h = HOURS_PER_YEAR * mission.gains(case, grid, model.has_rates) if is_ranked else None
+            yield Outcome(down, mean, frequency), avoided_h
+
+    def main_sources(self) -> dict[str, dict]:
+        """For each figure of `Outcome`. A deviate stands beside the estimates as one whose logarithm is its score."""
+        model, centre = self.model, np.median(self.rates.values, axis=2)
+        of_end, of_frequency = model.slopes(centre, self.varies)
+        q = model.inputs(centre, self.varies)[0]
+        birnbaum = model.circuit.gradient(q)[2]
+        end = Stretch(np.array([self.laws.mission_h]), np.ones(1), q[None], np.zeros(1), birnbaum[None])
+        slopes = {"unavailability": (of_end, self.deviates.slopes([end]))}
+        slopes["failures_per_year"] = of_frequency, np.zeros(len(self.deviates.names))
+        slopes["mean_unavailability"] = slopes["unavailability"]
+        if mission := model.mission:
+            case, grid = Case(q), mission.mean.grid
+            birnbaum = sum(stretch.weights @ stretch.birnbaum for stretch in mission.stretches(case, grid))
+            of_mean = np.tile(birnbaum * q * (1 - q), (2, 1))
+            slopes["mean_unavailability"] = of_mean, self.deviates.slopes(mission.stretches(case, grid))
+        sources = Draws(
+            np.concatenate([self.rates.values.reshape(-1, self.count), np.exp(self.deviates.scores)])[None],
+            np.array([*self.rates.sources.ravel(), *self.deviates.names.values()], object)[None],
         )
-        return Spread(problems=[system.model.note(target, message)])
+        return {
+            figure: main_source(sources, np.append(of_rates * self.varies, of_deviates)[None])
+            for figure, (of_rates, of_deviates) in slopes.items()
+        }
+
+    def obstacle(self) -> tuple[str, str] | None:
+        """Why the draws are out of reach, and the code of that."""
+        unsure = {name for name, varies in zip(self.model.names, self.varies, strict=True) if varies}
+        parts = [changed.part for changed in self.model.parts.values()]
+        if names := [name for part in parts if not part.chain for name in part.assets if name in unsure]:
+            return (
+                f"uncertainty leaves it out, as {listing(names, 5)} have estimated rates and their block is too costly "
+                "to solve for each draw. Give their figures in equipment."
+            ), "block-actions-left-out"
+        mission = self.model.mission
+        if mission and (most := _MOST_WORK // (4 * mission.work_a_time * len(mission.mean.grid.times_h))) < self.count:
+            return (
+                f"uncertainty leaves it out, as there is time to follow only {most:,.0f} draws through its mission. "
+                "Lower draws under [uncertainty], or mission_h under [structure]."
+            ), "system-figures-null"
+        return None
+
+
+def target_spread(
+    model: Evaluator, of: tuple[System, Target], published: dict, top: pl.DataFrame, posteriors: Posteriors
+) -> Spread:
+    """`published` is the target's row of `system_reliability`, and `top` its first rows of `priorities`."""
+    system, target = of
+    if refused := too_large(f"{system.model.system}/{target.name}", len(model.names), posteriors.draws):
+        return refused
+    drawn = _Drawn(model, system, posteriors)
+    if obstacle := drawn.obstacle():
+        return Spread(problems=[system.model.note(target, *obstacle)])
     # What an action spares a standby or sharing block is known only at the published rates.
-    is_ranked = top.height and not varies[len(model.events) :].any()
-    figures, standings, places = np.empty((posteriors.draws, 2)), [], leaders(top, model.names) if is_ranked else None
-    for draw in range(posteriors.draws):
-        q, flow = model.inputs(draws.values[:, :, draw], varies)
-        figures[draw], birnbaum = model.evaluate(q, flow)
-        if places is not None:
-            standings.append(standing(model.avoided_h(q, birnbaum), places))
-    sources = [main_source(draws, own * varies) for own in model.slopes(np.median(draws.values, axis=2), varies)]
-    drawn = {name: (figures[:, own] * scale, sources[own]) for name, (own, scale) in scales.items()}
+    is_ranked = bool(top.height) and not drawn.varies[len(model.events) :].any()
+    places = leaders(top, model.names) if is_ranked else np.zeros(0, np.int64)
+    is_cause = np.isin(model.names, [*system.cause_ids, *system.shared_events])
+    outcomes, standings = [], []
+    for outcome, avoided_h in drawn.outcomes(is_ranked):
+        outcomes.append(outcome)
+        if avoided_h is not None:
+            avoided_h[DUPLICATE, is_cause] = np.nan  # it has no rank
+            standings.append(standing(avoided_h, places))
+    values, sources = dict(zip(Outcome._fields, np.array(outcomes).T, strict=True)), drawn.main_sources()
+    scales = figure_scales(target.load_mw, target.customers, model.mission is not None)
+    figures = {name: (values[figure] * scale, sources[figure]) for name, (figure, scale) in scales.items()}
     ranks = priority_rows(top, "avoided_down_h", np.array(standings)) if is_ranked else []
-    return Spread(figure_rows(published, drawn), ranks)
+    problems = []
+    if cut := drawn.deviates.often_cut():
+        message = (
+            f"Many draws of {listing(cut, 5)} lie outside 0 to 1, and are cut to that range. Check their deviates."
+        )
+        problems.append(system.model.note(target, message, "tree-number"))
+    return Spread(figure_rows(published, figures), ranks, problems)

@@ -1,0 +1,1 @@
+"""Open-PSA fault trees: their elements, names, numbers and logic."""
