@@ -5,6 +5,10 @@ from transforms.logic.diagram.modules import Graph, find_modules
 from transforms.logic.models.model import Target
 
 
+class Unknown(Exception):
+    """A part's long-run figures are out of reach. The message ends with the mend."""
+
+
 def dependent_parts(logic: Logic, target: Target) -> dict[int, list[str]]:
     """The smallest gates that hold all such blocks and share no event with the rest, each with its events."""
     top = target.failure

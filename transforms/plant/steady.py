@@ -1,5 +1,6 @@
 """The long-run figures of parts with standby or sharing: from their Markov chain, or else by simulation."""
 
+import hashlib
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from transforms.logic.diagram.circuit import Diagram
 from transforms.logic.diagram.logic import Logic
 from transforms.logic.models.model import Target
 from transforms.logic.models.system import System
+from transforms.logic.parts import Unknown
 from transforms.markov.steady import UnsolvedError
 from transforms.plant.alike import solve_alike
 from transforms.plant.assets import Asset, assets_of, sharing_notes
@@ -25,10 +27,6 @@ from transforms.plant.runs_kernel import DOWN_H, FAILURES
 _BATCHES = 32
 _EVENTS_A_RUN = 50_000
 _PRECISION, _LEAST_LOSSES = 0.01, 30
-
-
-class Unknown(Exception):
-    """Neither way gives a figure. The message ends with the mend."""
 
 
 class Simulated(NamedTuple):
@@ -107,6 +105,7 @@ class Reduction:
     system: System
     parts: list[DependentPart]
     notes: list[str]
+    simulations: dict[str, Simulated]  # by `_digest`
 
     @property
     def method(self) -> str:
@@ -127,8 +126,19 @@ class Reduction:
         return {"unavailability_se": errors[0], "failures_per_year_se": errors[1]}
 
 
+def _digest(logic: Logic, node: int, assets: dict[str, Asset]) -> str:
+    """The same for the same gates and assets, however the rest of the system is numbered."""
+    number = {below: at for at, below in enumerate(logic.reached([node]))}
+    shape = [
+        logic.events.get(below)
+        or (gate := logic.gates[below])._replace(children=tuple(number[at] for at in gate.children))
+        for below in number
+    ]
+    return hashlib.sha256(repr((shape, assets)).encode()).hexdigest()
+
+
 def reduce_parts(
-    system: System, parts: dict[int, list[str]], settings: Settings, known: Mapping[int, Simulated]
+    system: System, parts: dict[int, list[str]], settings: Settings, known: Mapping[str, Simulated]
 ) -> Reduction:
     """Each part as one event, with its long-run unavailability q and the rate λ = losses a year / (1 − q).
 
@@ -140,13 +150,15 @@ def reduce_parts(
             f"Standby and sharing need rates, not an unavailability alone. In equipment give failures_per_year and "
             f"mttr_h for {listing(lacking, 5)}."
         )
-    solved = []
+    solved, simulations = [], {}
     for node, names in parts.items():
         members = {name: assets[name] for name in names}
-        exact = None if node in known else solve_exactly(logic, node, members, settings)
-        solved.append(
-            exact or DependentPart(node, members, None, *(known.get(node) or simulated(logic, node, members, settings)))
-        )
+        key = _digest(logic, node, members)
+        part = None if key in known else solve_exactly(logic, node, members, settings)
+        if part is None:
+            simulations[key] = known.get(key) or simulated(logic, node, members, settings)
+            part = DependentPart(node, members, None, *simulations[key])
+        solved.append(part)
     q, frequency = np.array([part.batches.mean(axis=0) for part in solved]).T
     events = pl.DataFrame(
         {
@@ -157,4 +169,4 @@ def reduce_parts(
     )
     model = replace(system.model, logic=logic.with_events({part.node: part.name for part in solved}))
     reduced = replace(system, model=model, figures=pl.concat([system.figures, events], how="diagonal"))
-    return Reduction(reduced, solved, sharing_notes(logic, list(parts), assets))
+    return Reduction(reduced, solved, sharing_notes(logic, list(parts), assets), simulations)

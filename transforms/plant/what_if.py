@@ -14,11 +14,14 @@ from schemas.settings import Settings
 from transforms.changes.actions import ACTIONS, as_change
 from transforms.changes.change import Fate, fates
 from transforms.logic.diagram.logic import Logic
+from transforms.logic.parts import Unknown
 from transforms.markov.steady import UnsolvedError
 from transforms.plant.assets import RETIRED, Asset
-from transforms.plant.steady import DependentPart, Simulated, Unknown, events_a_round, simulated, solve_exactly
+from transforms.plant.steady import DependentPart, Simulated, events_a_round, simulated, solve_exactly
 
 _EVENTS_A_STATE = 1300  # building and solving one state of a chain takes as long as so many events
+_EVENTS_A_SECOND = 4e6  # about
+_UNCHANGED = (Fate(), Fate(is_built=True))
 _LEAST_FACTOR = 1e-9  # stands for a factor of 0, which no distribution can stretch by
 
 
@@ -74,9 +77,16 @@ class ChangedPart:
         self._rounds = min(part.rounds, max(1, affordable))  # of each simulation of a change
         self._answers: dict[tuple, Simulated] = {}
 
+    @property
+    def seconds(self) -> float:
+        """About what one answer takes, reckoned from the part's size."""
+        if self.part.chain:
+            return len(self.part.chain.is_lost) * _EVENTS_A_STATE / _EVENTS_A_SECOND
+        return (self._rounds * events_a_round() or self.settings.structure.max_block_events) / _EVENTS_A_SECOND
+
     def under(self, changes: Mapping[str, Fate], may_simulate: bool = True) -> Simulated:
         """Its batches under these changes, NaN where they are out of reach; and the rounds simulated, 0 if exact."""
-        changes = {name: changes[name] for name in self.part.assets if changes.get(name, Fate()) != Fate()}
+        changes = {name: changes[name] for name in self.part.assets if changes.get(name, Fate()) not in _UNCHANGED}
         if not changes:
             return Simulated(self.part.batches, self.part.rounds)
         if len(changes) == 1:

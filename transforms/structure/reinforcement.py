@@ -37,13 +37,17 @@ class _Answer(NamedTuple):
 
 
 class Reinforcement:
-    """The plans for one target. `tables` gives the results, and leaves its warnings, with their codes, in `notes`."""
+    """The plans for one target. `assets` are its system's, with their costs.
 
-    def __init__(self, solved: Solved, cuts: Sets, options: ReinforcementSettings, total_cost: float) -> None:
+    `tables` gives the results, and leaves its warnings, with their codes, in `notes`.
+    """
+
+    def __init__(self, solved: Solved, cuts: Sets, options: ReinforcementSettings, assets: pl.DataFrame) -> None:
         diagram, system, q = solved.diagram, solved.system, solved.q
         self.circuit, self.is_coherent, self.events = diagram.circuit, diagram.is_coherent, diagram.events
-        self.q, self.mission, self.options, self.total_cost = q, solved.mission, options, total_cost
-        self.assets, self.most_copies = system.figures["equipment_id"], float(options.max_copies or np.inf)
+        self.q, self.mission, self.options = q, solved.mission, options
+        self.total_cost = float(assets["cost"].sum()) or np.nan
+        self.assets, self.most_copies = assets["equipment_id"], float(options.max_copies or np.inf)
         self.notes: list[tuple[str, str]] = []
         # There is no copy of a storm to buy, whatever it costs.
         is_sold, cost = self.circuit.relevant & ~np.isin(self.events, list(system.cause_ids)), solved.column("cost")

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 class Solved:
     """Each standby or sharing part is solved by itself, and stands in `system` and `diagram` as one event.
 
-    It takes over what is already known: the `diagram` of the target as written, and its `simulated` parts, by node.
+    It takes over what is already known: the `diagram` of the target as written, and the parts `simulated` before.
     Raises `TooLarge`, and the plant's `Unknown`.
     """
 
@@ -29,7 +29,7 @@ class Solved:
         system: System,
         target: Target,
         diagram: Diagram | None = None,
-        simulated: "Mapping[int, Simulated] | None" = None,
+        simulated: "Mapping[str, Simulated] | None" = None,
     ) -> None:
         self.reduction: Reduction | None = None
         if parts := dependent_parts(system.model.logic, target):

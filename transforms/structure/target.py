@@ -13,7 +13,7 @@ from transforms.logic.diagram.nodes import TooLarge
 from transforms.logic.listing import list_sets
 from transforms.logic.models.model import Target
 from transforms.logic.models.system import System
-from transforms.logic.parts import dependent_parts
+from transforms.logic.parts import Unknown, dependent_parts
 from transforms.structure.importance import measures
 from transforms.structure.reinforcement import Reinforcement
 from transforms.structure.solved import Solved
@@ -33,8 +33,7 @@ _UNKNOWN = (
 
 
 SIMULATED_PARTS = pl.Schema(  # a row for each batch, so that the steps that decide need not simulate them again
-    dict.fromkeys(("node", "rounds"), pl.Int64)
-    | dict.fromkeys(("unavailability", "losses_per_h"), pl.Float64)
+    {"part": pl.String, "rounds": pl.Int64, "unavailability": pl.Float64, "losses_per_h": pl.Float64}
     | dict.fromkeys(("system", "target"), pl.String)
 )
 
@@ -92,8 +91,6 @@ class Evaluation:
 
     def _with_dependent_parts(self, dependent: list[str]) -> None:
         """`dependent` are the assets within standby and sharing parts, which have no importance of their own."""
-        from transforms.plant.steady import Unknown  # it loads the sparse solvers
-
         try:
             solved = Solved(self.settings, self.system, self.target)
         except Unknown as reason:
@@ -106,7 +103,7 @@ class Evaluation:
             self._note(note, "plant-assumption")
         self._measure(solved, solved.diagram.minimal(self.options.max_nodes))
         self._figures |= {"method": reduced.method, "unavailability_cut_sum": None} | reduced.errors(solved.diagram)
-        batches = [(part.node, part.rounds, *batch) for part in reduced.parts if part.rounds for batch in part.batches]
+        batches = [(key, rounds, *batch) for key, (batches, rounds) in reduced.simulations.items() for batch in batches]
         self.tables["_parts"] = pl.DataFrame(batches, list(SIMULATED_PARTS.items())[:4], orient="row")
         rows = self.tables["importance"].filter(
             col("equipment_id").is_in(self.system.figures["equipment_id"].implode())
@@ -140,7 +137,7 @@ class Evaluation:
             pl.when(is_apart).then(value).otherwise(name).alias(name) for name, value in apart.items()
         ).sort(-col("birnbaum"), "equipment_id")
         if self.settings.reinforcement.is_asked:
-            plans = Reinforcement(solved, cuts, self.settings.reinforcement, total_cost)
+            plans = Reinforcement(solved, cuts, self.settings.reinforcement, self.system.figures)
             self.tables |= plans.tables()
             for message, code in plans.notes:
                 self._note(message, code)

@@ -14,6 +14,7 @@ from tests.transforms.structure.test_trees import event, gate, solve, tree
 from transforms.changes.actions import ACTIONS, as_change
 from transforms.changes.change import Change
 from transforms.plant import steady
+from transforms.structure.assess import assess_structure
 from transforms.structure.what_if.model import target_models
 from transforms.workers import Workers
 
@@ -21,8 +22,9 @@ WORKERS = Workers()
 
 
 def model_of(study):
-    made = evaluate(study, ["structure"])[1]
-    return target_models(study.settings, study.tables | made)[0], row_of(made, "system_reliability")
+    tables = study.tables | evaluate(study, ["structure"])[1]
+    tables = assess_structure(study.settings, WORKERS, **tables) | tables  # with those that are not published
+    return target_models(study.settings, tables)[0], row_of(tables, "system_reliability")
 
 
 def from_tables(tables, **settings):
@@ -93,6 +95,20 @@ def test_a_block_too_costly_for_priorities_names_the_setting():
     message = row_of(made, "problems", code="block-actions-left-out")["message"]
     enough = int(message.split("max_action_events = ")[1].split()[0])
     assert results(tables, structure={"max_action_events": enough})["priorities"].height == 6
+
+
+@pytest.mark.parametrize("role", ["redundant", "standby"])
+def test_a_model_takes_an_asset_that_its_results_lack_from_the_input(role):
+    equipment = alike("ABC", mttf_h=90, mttr_h=10)
+    (before, _), (whole, published) = (
+        from_tables({"blocks": pair(role, members=members), "equipment": equipment}) for members in ("AB", "ABC")
+    )
+    inputs = {"blocks": whole._targets.tables["blocks"]}
+    (built,) = target_models(before.settings, before._targets.tables | inputs)
+    assert built.assets == ["A", "B", "C"]
+    assert built.figures([Change("C", "build")], WORKERS).loss.down_h == pytest.approx(published["down_h"])
+    assert built.figures([Change("C", "retire")], WORKERS).named == pytest.approx(before.figures([], WORKERS).named)
+    assert built.is_absent_when_retired("C") == (role == "redundant")
 
 
 def test_a_tree_through_time(study):

@@ -134,7 +134,9 @@ def test_a_public_event_takes_the_figures_of_either_name(study, name):
 
 
 def test_idle_copies_are_warned_of_and_max_copies_ends_them():
-    free, limited = (results(BRIDGE, reinforcement={"budget": 150} | more) for more in ({}, {"max_copies": 2}))
+    free, limited = (
+        results(BRIDGE, reinforcement={"budget": 150, "max_steps": 1000} | more) for more in ({}, {"max_copies": 2})
+    )
     assert "max_copies" in row_of(free, "problems", code="plan-idle-copies")["message"]
     assert set(limited["reinforcement"]["copies"]) == {2}
     assert limited["problems"].is_empty()

@@ -26,8 +26,13 @@ def test_each_goal_matches_trying_every_plan(seed):
     load, truth = list(truths.items())[-1]
     q = chances_of(tables["equipment"])
     costs = {row["equipment_id"]: row["cost"] for row in tables["equipment"]}
+    if "common_causes" in tables:
+        del costs["C"]  # a common cause has no copy
     tried = np.array(
-        [(spent, truth.probability({name: q[name] ** copies[name] for name in q})) for copies, spent in plans(costs, 8)]
+        [
+            (spent, truth.probability({name: q[name] ** copies.get(name, 1) for name in q}))
+            for copies, spent in plans(costs, 8)
+        ]
     )
     target, price = max(tried[:, 1].min() * 1.5, 1e-9), 8 / max(truth.probability(q), 1e-9)
     found = results(
@@ -40,7 +45,7 @@ def test_each_goal_matches_trying_every_plan(seed):
     assert all(row["is_proven_optimal"] for method, row in summary.items() if method != "greedy")
     for method, row in summary.items():
         copies = dict(found["reinforcement"].filter(target=load, method=method).select("equipment_id", "copies").rows())
-        assert row["spent"] == sum(costs[name] * (count - 1) for name, count in copies.items())
+        assert row["spent"] == sum(cost * (copies.get(name, 1) - 1) for name, cost in costs.items())
         assert row["unavailability"] == pytest.approx(
             truth.probability({name: q[name] ** copies.get(name, 1) for name in q})
         )

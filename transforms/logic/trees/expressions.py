@@ -37,8 +37,9 @@ def _repairable(on_demand: Values, rate: Values, repair_rate: Values, time_h: Va
 
 def _tests(interval_h: Values, first_h: Values, time_h: Values) -> tuple[Values, Values]:
     """The tests made before this time, and the hours since the last. One that falls on it has not yet been made."""
-    is_tested = time_h * (1 - ROUNDING) > first_h
-    intervals = np.divide(time_h * (1 - ROUNDING) - first_h, np.where(is_tested, interval_h, 1))
+    before_h = time_h - np.minimum(ROUNDING * time_h, 1e-6 * interval_h)
+    is_tested = before_h > first_h
+    intervals = np.divide(before_h - first_h, np.where(is_tested, interval_h, 1))
     count = np.where(is_tested, np.ceil(intervals), 0)
     return count, np.where(is_tested, time_h - first_h - (count - 1) * interval_h, time_h)
 

@@ -12,11 +12,16 @@ from schemas.names import listing
 from schemas.settings import Settings
 from transforms.changes.actions import DUPLICATE, avoided_failures, reductions
 from transforms.changes.change import Change, fates
+from transforms.changes.defaults import ModelDefaults
 from transforms.changes.model import Figures, Gains, Loss
 from transforms.changes.spread import Spread, unvaried
+from transforms.changes.synergy import independent_asset
+from transforms.logic.diagram.frontier import Connectivity
+from transforms.logic.diagram.nodes import TooLarge
 from transforms.logic.models.build import build_systems
 from transforms.logic.models.model import Target
 from transforms.logic.models.system import System
+from transforms.logic.parts import Unknown
 from transforms.rates.posterior import Posteriors
 from transforms.structure.solved import Solved
 from transforms.structure.through_time import Case
@@ -40,7 +45,7 @@ class _Targets:
         }
 
 
-class TargetModel:
+class TargetModel(ModelDefaults):
     """The loss of one target. `published` is its row of `system_reliability`; `events` has its importance."""
 
     replaces: Sequence[str] = ()
@@ -64,9 +69,17 @@ class TargetModel:
         if self._parts is not None:
             from transforms.plant.steady import Simulated  # it loads the sparse solvers
 
-            for (node, rounds), rows in self._parts.partition_by("node", "rounds", as_dict=True).items():
-                simulated[node] = Simulated(rows.select("unavailability", "losses_per_h").to_numpy(order="c"), rounds)
+            for (part, rounds), rows in self._parts.partition_by("part", "rounds", as_dict=True).items():
+                simulated[part] = Simulated(rows.select("unavailability", "losses_per_h").to_numpy(order="c"), rounds)
         return Evaluator(self.settings, system.model.logic, Solved(self.settings, system, target, None, simulated))
+
+    @cached_property
+    def _evaluator_or_none(self) -> Evaluator | None:
+        """With assets that were not yet built when the step ran, the target may be past what can be solved."""
+        try:
+            return self._evaluator
+        except (TooLarge, Unknown):
+            return None
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker is sent this target's system, and not the tables of all."""
@@ -74,7 +87,40 @@ class TargetModel:
 
     @property
     def assets(self) -> list[str]:
-        return self.events["equipment_id"].to_list()
+        return self.built[0].figures["equipment_id"].to_list()
+
+    @property
+    def without_copy(self) -> list[str]:
+        return self.built[0].shared_events
+
+    @property
+    def seconds(self) -> float:
+        """From the nodes visited and, as any change may reach one, the costliest block to solve again."""
+        if (model := self._evaluator_or_none) is None:
+            return 0.0
+        work = 3 * len(model.circuit.nodes)
+        if model.mission:
+            work += 3 * model.mission.work_a_time * len(model.mission.mean.grid.times_h) + 500_000
+        return 1e-4 + work / 4e8 + max((changed.seconds for changed in model.parts.values()), default=0)
+
+    def is_absent_when_retired(self, asset: str) -> bool:
+        """So it is of a network's branch, and of a redundant member whose group has enough without it."""
+        system, target = self.built
+        if asset in system.cause_ids:
+            return False
+        if isinstance(target.failure, Connectivity):
+            return asset not in target.failure.failures
+        holders = [block for block in system.model.blocks.values() if asset in block.series + block.group]
+        return bool(holders) and all(
+            asset in block.group and block.role == "redundant" and len(block.group) > block.needed for block in holders
+        )
+
+    def synergy(self, change: Change, measure: str) -> float:
+        """No promise is made with NOT gates, within a block that is solved apart, or for a law in time."""
+        model, name = self._evaluator_or_none, change.equipment_id
+        if not (model and model.is_coherent and name in model.position) or self.built[0].model.laws.timed([name]):
+            return 1.0
+        return independent_asset(change, float(model.q[model.position[name]]))
 
     @property
     def cost_per_down_h(self) -> float | None:
@@ -95,6 +141,8 @@ class TargetModel:
         Factors multiply an asset's odds q / (1 − q) = λr, or the rates in the law of a tree's event. With n items in
         parallel an event has the probability qⁿ; retiring the original leaves its copies, or else probability 1.
         """
+        if self._evaluator_or_none is None:
+            return Figures(self._loss(np.nan), dict.fromkeys(self._scales(False), np.nan))
         outcome, replicates = self._evaluator.under(fates(changes))
         scales = self._scales(self._evaluator.mission is not None)
         named = {name: float(getattr(outcome, figure) * scale) for name, (figure, scale) in scales.items()}
@@ -106,7 +154,7 @@ class TargetModel:
         So most gains follow from `importance`. Those of a tree that moves with time are means over its mission, and
         the plant solves a standby or sharing block again.
         """
-        assets, problems = self.assets, []
+        assets, problems = self.events["equipment_id"].to_list(), []
         q, rate, mttr_h, birnbaum = (
             self.events.select("unavailability", "failures_per_year", "mttr_h", "birnbaum").to_numpy().T
         )
