@@ -89,7 +89,9 @@ def _priorities(results: Results) -> Iterator[Part]:
             rows = rows.join(more, on=_KEY, how="left", maintain_order="left")
     else:  # a fault tree's own events are no assets
         table = "priorities"
-        ranked = largest(results[table].filter(col("avoided_down_h") > 0), "avoided_down_h", "model", "rank")
+        ranked = largest(
+            results[table].drop_nulls("rank").filter(col("avoided_down_h") > 0), "avoided_down_h", "model", "rank"
+        )
         keys = _leaders(ranked.select("model", *_KEY, rank=pl.int_range(1, pl.len() + 1)), results.max_rows)
         rows = keys.join(_by_model(results, keys).drop("rank"), on=["model", *_KEY], maintain_order="left")
     if rows.is_empty():
@@ -126,7 +128,7 @@ def _uncertainty(results: Results) -> Iterator[Part]:
     drawn = results["uncertainty"]
     rows = drawn.filter(col("figure").is_in(list(_FIGURES)), col("p05") < col("p95"), col("value") > 0)
     if rows.is_empty():
-        yield Part("", "No model's figures rest on an estimated rate, so none varies.")
+        yield Part("", "No model's figures rest on an estimated rate or a deviate, so none varies.")
         return
     ends = {"": "p50", "_low": "p05", "_high": "p95"}
     rows = (
@@ -148,7 +150,7 @@ def _uncertainty(results: Results) -> Iterator[Part]:
         "How far each figure may be off",
         f"Rates come from a finite log, so they were drawn {number(drawn['draws'][0])} times from what it allows. "
         "Nine draws in ten lie along the line; more data on the main source would shorten it most. Figures that were "
-        "given do not vary, and errors in the models themselves are not counted.",
+        "given do not vary, except a fault tree's deviates; errors in the models themselves are not counted.",
         [listing("uncertainty", rows, results.max_rows, columns, things="figures")],
     )
 
@@ -191,7 +193,7 @@ def _priority_lines(results: Results) -> Iterator[str]:
 def _interval_lines(results: Results) -> Iterator[str]:
     rows = results["uncertainty"].filter(col("figure").is_in(["lole_h", "down_h"]), col("p95") > col("p05"))
     if rows.height:
-        yield "Hours down, with the 90% interval that the log allows:"
+        yield "Hours down, with the 90% interval that the data allow:"
     for row in rows.head(plain.MOST).to_dicts():
         value, low, high = (plain.figure(row[figure]) for figure in ("value", "p05", "p95"))
         source = f", most from {row['main_source']}" if row["main_source"] else ""

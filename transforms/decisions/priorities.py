@@ -71,13 +71,9 @@ def _ranked(rows: pl.DataFrame, *within: str) -> pl.DataFrame:
     return rows.with_columns(rank=rank.over(within) if within else rank)
 
 
-def _one_list(rows: pl.DataFrame, equipment: pl.DataFrame, causes: pl.DataFrame | None) -> pl.DataFrame:
-    """A common cause with no cost is taken for a storm or a flood, of which there is no copy to buy."""
-    is_cause = col("equipment_id").is_in([] if causes is None else causes["cause_id"].to_list())
-    helped = rows.join(equipment.select("equipment_id", "type", "cost"), on="equipment_id", maintain_order="left")
-    helped = helped.filter(
-        pl.max_horizontal(_MEASURES) > 0, ~(is_cause & col("cost").is_null() & (col("action") == "duplicate"))
-    )
+def _one_list(rows: pl.DataFrame, equipment: pl.DataFrame) -> pl.DataFrame:
+    helped = rows.join(equipment.select("equipment_id", "type"), on="equipment_id", maintain_order="left")
+    helped = helped.filter(pl.max_horizontal(_MEASURES) > 0)
     sums = (pl.when(col(name).count() > 0).then(col(name).sum()) for name in _MEASURES)
     totals = (
         helped.lazy()
@@ -97,7 +93,8 @@ def rank_priorities(
     """What halving each asset's failures, halving its repair time or duplicating it would avoid in each model.
 
     A gain is the model's loss in a year less that with the one change, in hours down, MWh and money. `models` has a
-    list for each subject.
+    list for each subject. There is no copy of a storm to buy, so that of a common cause is given with no rank, and is
+    left out of the one list.
     """
     every_model = [model for of_subject in models for model in of_subject]
     all_gains = [model.gains(workers) for model in every_model]
@@ -105,9 +102,14 @@ def rank_priorities(
         equipment = pl.DataFrame(schema=_NO_EQUIPMENT)
     rows = _rows(every_model, all_gains, settings)
     rows = rows.join(equipment.select("equipment_id", "repair_cost"), on="equipment_id", how="left")
-    rows = _ranked(_priced(rows, settings), "model")
+    rows = _priced(rows, settings)
+    is_cause = col("equipment_id").is_in([] if common_causes is None else common_causes["cause_id"].implode())
+    is_cause_copy = is_cause & (col("action") == "duplicate")
+    advised, unranked = _ranked(rows.filter(~is_cause_copy), "model"), rows.filter(is_cause_copy)
     return {
-        "priorities": rows,
-        "asset_priorities": _one_list(rows, equipment, common_causes),
+        "priorities": pl.concat([advised, unranked], how="diagonal").sort(
+            "model", "rank", "equipment_id", nulls_last=True
+        ),
+        "asset_priorities": _one_list(advised, equipment),
         "problems": gather(problem for gains in all_gains for problem in gains.problems),
     }

@@ -50,7 +50,7 @@ def _blocks(members: pl.DataFrame) -> dict[str, Group]:
     return groups
 
 
-def _gates(elements: pl.DataFrame) -> dict[str, Group] | None:
+def _gates(elements: pl.DataFrame, shares: Shares) -> dict[str, Group] | None:
     """None where two components use one name: only the model's own scoping could tell those apart."""
     rows = elements.select("parent", "tag", "keys", "values").rows()
     attributes = [dict(zip(keys, values, strict=True)) for _, _, keys, values in rows]
@@ -62,7 +62,9 @@ def _gates(elements: pl.DataFrame) -> dict[str, Group] | None:
         if kind.removeprefix("define-") in _EVENTS and (kind not in _EVENTS or rows[parent][1] == "members"):
             if own in labels:
                 return None
-            labels[own] = ".".join((*scope, own))
+            in_full = ".".join((*scope, own))
+            is_public = kind != "define-gate" and own in shares and in_full not in shares
+            labels[own] = own if is_public else in_full
 
     def key(at: int) -> str:
         own = (attributes[at].get("name") or attributes[at].get("value", "")).strip()
@@ -93,7 +95,7 @@ def system_diagram(results: Results, system: str, target: str, shares: Shares) -
         caption = "Network, from the sources down"
     elif target in (blocks := _blocks(results["block_members"].filter(system=system))):
         panel, caption, note = draw_blocks(target, blocks, shares), "Block diagram", ""
-    elif elements is not None and target in (gates := _gates(elements) or {}):
+    elif elements is not None and target in (gates := _gates(elements, shares) or {}):
         panel, caption, note = draw_tree(target, gates, shares), "Fault tree, from the top event rightwards", ""
     else:
         return None

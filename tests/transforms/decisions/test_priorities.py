@@ -148,14 +148,15 @@ def test_like_members_that_share_a_load_are_solved_once_for_all():
 
 @pytest.mark.parametrize("role", ["redundant", "standby"])
 @pytest.mark.parametrize("cost", [None, 5])
-def test_a_copy_of_a_common_cause_is_in_the_one_list_only_if_it_can_be_bought(role, cost):
+def test_a_copy_of_a_common_cause_is_never_advised(role, cost):
     equipment = [*alike(mttf_h=90, mttr_h=10), {"equipment_id": "C", "mttf_h": 400, "mttr_h": 100, "cost": cost}]
     tables = {"blocks": pair(role), "equipment": equipment}
     found = results(tables | {"common_causes": {"cause_id": "C", "equipment_id": ["A", "B"]}})
-    first = row_of(found, "priorities", rank=1)
-    assert (first["equipment_id"], first["action"]) == ("C", "duplicate")
-    assert first["avoided_down_h"] == pytest.approx(8760 * 0.16 * 0.99, rel=1e-9 if role == "redundant" else 0.01)
-    assert found["asset_priorities"].filter(equipment_id="C", action="duplicate").height == (cost is not None)
+    copy = row_of(found, "priorities", equipment_id="C", action="duplicate")
+    assert copy["avoided_down_h"] == pytest.approx(8760 * 0.16 * 0.99, rel=1e-9 if role == "redundant" else 0.01)
+    assert found["priorities"]["rank"].to_list() == [*range(1, 9), None]
+    assert copy["rank"] is None
+    assert found["asset_priorities"].filter(equipment_id="C", action="duplicate").is_empty()
 
 
 def test_a_load_spelt_in_two_ways_keeps_its_energy():
