@@ -43,6 +43,7 @@ _unsent = threading.Event()  # records that a Prefect server which has gone will
 def _exit_status(outcome: str = "Nothing was published.") -> Iterator[None]:
     """2 for refused input and 1 for anything else; a traceback only if GRIDREL_DEBUG is set."""
     from pipelines.command.console import announce_compiling, show_refusal, show_text
+    from pipelines.publish.copying import CopyFailed
     from schemas.problems import InputError
 
     announce_compiling()
@@ -51,6 +52,9 @@ def _exit_status(outcome: str = "Nothing was published.") -> Iterator[None]:
     except InputError as refusal:
         show_refusal(refusal.problems, outcome)
         raise typer.Exit(2) from None
+    except CopyFailed as fault:
+        show_text(str(fault), is_error=True)
+        raise typer.Exit(1) from None
     except Exception as fault:
         if os.environ.get("GRIDREL_DEBUG"):
             raise
@@ -78,12 +82,16 @@ def run(
     """Run a study's analyses as a Prefect flow and publish the results."""
     with _exit_status():
         from pipelines.command.console import show_progress, show_summary, show_text
+        from pipelines.publish.copying import CopyFailed
         from pipelines.publish.run import RunHeld
 
         arguments = (study, out, *_options(overrides, only), fresh, dask)
+        uncopied = None
         with show_progress("loading" if direct else "starting Prefect") as progress:
             try:
                 (_run_direct if direct else _run_flow)(*arguments)
+            except CopyFailed as fault:
+                uncopied = fault
             except Exception as fault:
                 if progress.run is None:
                     raise
@@ -91,6 +99,8 @@ def run(
                     show_text(f"The run is written, but Prefect could not record that: {fault}", is_error=True)
         assert progress.run
         show_summary(progress.run, out)
+        if uncopied:
+            raise uncopied
     if progress.run.is_held:
         raise typer.Exit(3)
 
@@ -125,12 +135,19 @@ def serve(
         typer.Option(min=0, max=65535, help="Of the server that it starts if none is set. Default: 4200, if free."),
     ] = None,
     dask: Dask = None,
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help="Of the deployment. Default: the study folder's.")
+    ] = None,
+    notify: Annotated[
+        str | None,
+        typer.Option(metavar="BLOCK", help="A Prefect notification block, told of each refused, held or failed run."),
+    ] = None,
 ) -> None:
     """Serve the study as a Prefect deployment, for scheduled and triggered runs, until stopped."""
     with _exit_status(), suppress(KeyboardInterrupt):
-        from pipelines.hosting.serving import serve
+        from pipelines.hosting.serving import Options, serve
 
-        if not serve(study, out, cron, port, dask):
+        if not serve(study, out, Options(cron, port, dask, name, notify)):
             _unsent.set()
 
 

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer
+
+from schemas.passwords import without_passwords
 
 
 def _lower(value: Any) -> Any:
@@ -15,6 +17,7 @@ def _listed(value: Any) -> Any:
 
 AnyCase = BeforeValidator(_lower)
 OneOrMore = BeforeValidator(_listed)
+WithoutPasswords = PlainSerializer(without_passwords)  # in every dump of the settings, and so in the manifest
 
 
 class Section(BaseModel):

@@ -25,7 +25,7 @@ from schemas.subjects.markov import MarkovSettings, ProtectionSettings
 from schemas.subjects.plant import MissionSettings, SimulationSettings
 from schemas.subjects.rates import RatesSettings
 from schemas.subjects.report import ReportSettings
-from schemas.subjects.runs import CacheSettings, DaskSettings, PublishSettings
+from schemas.subjects.runs import CacheSettings, DaskSettings, PublishSettings, ServeSettings
 from schemas.subjects.service import SagsSettings, ServiceSettings
 from schemas.subjects.structure import ReinforcementSettings, StructureSettings
 from schemas.zones import zone, zone_name
@@ -182,6 +182,7 @@ class Settings(Section):
     uncertainty: UncertaintySettings | None = None
     report: ReportSettings = ReportSettings()
     publish: PublishSettings = PublishSettings()
+    serve: ServeSettings = ServeSettings()
     limits: LimitsSettings = LimitsSettings()
     cache: CacheSettings = CacheSettings()
     dask: DaskSettings = DaskSettings()

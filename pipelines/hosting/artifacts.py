@@ -8,15 +8,24 @@ from pathlib import Path
 
 import polars as pl
 from prefect import get_run_logger
-from prefect.artifacts import create_markdown_artifact, create_table_artifact
+from prefect.artifacts import create_link_artifact, create_markdown_artifact, create_table_artifact
 
-from pipelines.publish.run import Run
+from pipelines.publish.run import REPORT, Run
 from pipelines.running.stages import Stages
 from pipelines.subjects import summary
 from schemas.doubts import IS_OPEN, doubt_lines, judged
 from schemas.results import RESULTS
 
 _MOST_PROBLEMS = 200
+# What starts emphasis, code, a link, an image, a tag or an entity, and what makes a link of a bare address.
+_MARKUP = re.compile(r"[\\`*\[\]<>|~]|(?<![^\W_])_|_(?![^\W_])|&(?=#?\w+;)|:(?=//)|(?<=www)\.|@|^\s*[#+=-](?![\w.])")
+
+
+def _as_text(cell: object) -> object:
+    """Prefect's page renders a table's cells as Markdown."""
+    if not isinstance(cell, str):
+        return cell
+    return _MARKUP.sub(lambda mark: f"{mark[0][:-1]}\\{mark[0][-1]}", re.sub(r"[\r\n]+", " ", cell))
 
 
 def _key(study: Path, what: str) -> str:
@@ -43,7 +52,8 @@ def _record_problems(study: Path, problems: pl.DataFrame, is_published: bool) ->
     shown = shown.select(list(RESULTS["problems"].fields)).head(_MOST_PROBLEMS)
     shown = shown.with_columns(pl.col("value").str.head(200))
     description = f"{shown.height:,} of {problems.height:,} problems" if problems.height else "No problems"
-    create_table_artifact(shown.to_dicts(), _key(study, "problems"), description)
+    rows = [{column: _as_text(cell) for column, cell in row.items()} for row in shown.iter_rows(named=True)]
+    create_table_artifact(rows, _key(study, "problems"), description)
 
 
 def record_refusal(study: Path, problems: pl.DataFrame) -> None:
@@ -62,3 +72,5 @@ def record_run(study: Path, run: Run, stages: Stages) -> None:
         block = "".join(f"    {line}\n" for line in text.splitlines())
         create_markdown_artifact(f"Run `{run.run_id}`\n\n{block}", _key(study, "headlines"), "Headline figures")
         _record_problems(study, problems, is_published=True)
+        if (report := run.path / REPORT).exists():
+            create_link_artifact(report.as_uri(), f"The report of run {run.run_id}", _key(study, "report"), "Report")

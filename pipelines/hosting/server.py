@@ -4,14 +4,16 @@ import os
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from typing import Any
 
 import pipelines.hosting.prefect_setup  # noqa: F401
 
 # isort: split
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
-from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, get_current_settings, temporary_settings
 
 
 class OwnServer:
@@ -40,7 +42,9 @@ class OwnServer:
             stderr=None if os.environ.get("GRIDREL_DEBUG") else subprocess.DEVNULL,
             env=defaults | os.environ | settings.to_environment_variables(exclude_unset=True),
             text=True,
-            start_new_session=True,  # Ctrl-C must leave it up until the run's state is recorded
+            # Ctrl-C must leave it up until the run's state is recorded. The second is for Windows.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         assert self._process.stdout
         answer = self._process.stdout.readline().strip()
@@ -63,7 +67,10 @@ def prefect_server(ports: Sequence[int] = (0,), is_embedded: bool = True) -> Ite
     server = OwnServer(ports, is_embedded)
     try:
         server.start()
-        with temporary_settings({PREFECT_API_URL: f"http://127.0.0.1:{server.ports[0]}/api"}):
+        client: dict[Any, Any] = {PREFECT_API_URL: f"http://127.0.0.1:{server.ports[0]}/api"}
+        if login := get_current_settings().server.api.auth_string:
+            client[PREFECT_API_AUTH_STRING] = login.get_secret_value()
+        with temporary_settings(client):
             yield server
     finally:
         server.stop()
@@ -71,5 +78,9 @@ def prefect_server(ports: Sequence[int] = (0,), is_embedded: bool = True) -> Ite
 
 def send_records(timeout_s: float) -> bool:
     """Task records and logs wait in queues, and are lost if the server stops first. False if some still wait."""
-    outcomes = [service.drain_all(timeout=timeout_s, at_exit=False) for service in (EventsWorker, APILogWorker)]
+    with ThreadPoolExecutor(1) as aside:  # under a running event loop, as in a notebook, `drain_all` would not wait
+        outcomes = [
+            aside.submit(service.drain_all, timeout=timeout_s, at_exit=False).result()
+            for service in (EventsWorker, APILogWorker)
+        ]
     return not any(waiting for _, waiting in outcomes)  # type: ignore[misc]

@@ -4,6 +4,7 @@ It prints one line: its port once it is ready, or else why it could not start.
 """
 
 import os
+import signal
 import socket
 import sys
 import threading
@@ -40,6 +41,10 @@ def _serve(is_embedded: bool, ports: list[int]) -> None:
             threading.Thread(target=self.follow_parent, daemon=True).start()
             if self.started:
                 os.write(1, f"{listener.getsockname()[1]}\n".encode())
+
+        def handle_exit(self, sig: int, frame: Any) -> None:
+            if sig != signal.SIGINT:  # a console may send Ctrl-C to all its processes; the parent stops this one last
+                super().handle_exit(sig, frame)
 
         def follow_parent(self) -> None:
             os.read(0, 1)

@@ -4,6 +4,8 @@ import asyncio
 import re
 import signal
 import time
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ import pipelines.hosting.prefect_setup  # noqa: F401
 
 # isort: split
 import httpx
+from filelock import FileLock
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.runner import Runner
@@ -20,16 +23,38 @@ from prefect.types.entrypoint import EntrypointType
 from pipelines.cluster import cluster_at
 from pipelines.command.console import show_text
 from pipelines.flow import run_study
+from pipelines.hosting.alerts import emit_outcome, notification_block, notify
+from pipelines.hosting.deployment import check_name, skip_missed_runs
 from pipelines.hosting.server import OwnServer, prefect_server, send_records
+from pipelines.hosting.tasks import FLOW_NAME
+from pipelines.ingest.confinement import Served
 from pipelines.ingest.sources.snapshot import Snapshot
 from pipelines.ingest.study import read_settings, study_folder
+from pipelines.report.wording import counted
+from schemas.passwords import without_passwords
 from schemas.problems import InputError, problem
+from schemas.settings import Settings
 
 _USUAL_PORT = 4200
 _RECONNECT_S = 5
 _ADVICE = (
     'A run that doubts its input is published all the same. To hold it back, set on_doubt = "hold" under [publish].'
 )
+_UNCONFINED = (
+    "Serving is unconfined: whoever can trigger a run can have it read any file and publish into any folder. "
+    "To confine it, write allow = [] under [serve]."
+)
+
+
+@dataclass(frozen=True)
+class Options:
+    """The flags of `gridrel serve`."""
+
+    cron: str | None
+    port: int | None
+    dask: str | None
+    name: str | None
+    notify: str | None
 
 
 def _schedule(cron: str, timezone: str) -> CronSchedule:
@@ -86,8 +111,8 @@ def _is_unreachable(fault: BaseException) -> bool:
 
 
 class _Service:
-    def __init__(self, deployment: dict[str, Any], server: OwnServer | None, greeting: list[str]) -> None:
-        self.deployment, self.server, self.greeting = deployment, server, greeting
+    def __init__(self, flow: Any, deployment: dict[str, Any], server: OwnServer | None, greeting: list[str]) -> None:
+        self.flow, self.deployment, self.server, self.greeting = flow, deployment, server, greeting
         self.has_served = self.is_away = False
         self.stopping = asyncio.Event()
 
@@ -132,12 +157,19 @@ class _Service:
         if self.server:
             await asyncio.to_thread(self.server.start)
 
+    async def _deploy(self, runner: Runner) -> None:
+        home = get_current_settings().home
+        home.mkdir(parents=True, exist_ok=True)
+        with FileLock(home / "gridrel-deploy.lock"):  # two that start together would both find the name free
+            await check_name(self.deployment["name"], self.deployment["parameters"])
+            deployment_id = await runner.aadd_flow(self.flow, **self.deployment)
+        if not self.has_served and (missed := await skip_missed_runs(deployment_id)):
+            show_text(f"Not made up: {counted(missed, 'run')} that fell due while the study was not served.")
+
     async def _serve(self) -> None:
         await self._revive_server()
         runner = Runner(name=self.deployment["name"], limit=1)  # runs publish in the order in which they read
-        hooks: Any = {name: [_tell] for name in ("on_completion", "on_failure", "on_crashed")}
-        hooks["on_cancellation"] = [_tell_if_cancelled]
-        await runner.aadd_flow(run_study.with_options(**hooks), **self.deployment)
+        await self._deploy(runner)
         handler = signal.getsignal(signal.SIGTERM)
         polling = asyncio.ensure_future(runner.start())
         await asyncio.sleep(0)
@@ -161,33 +193,55 @@ class _Service:
         await polling
 
 
-def serve(study: Path, out: Path, cron: str | None, port: int | None, dask: str | None) -> bool:
+def _greeting(name: str, when: str, settings: Settings, has_own_server: bool) -> list[str]:
+    api = without_passwords(str(get_current_settings().api.url))
+    lines = [f"Started a Prefect server; its page is {api.removesuffix('/api')}"] if has_own_server else []
+    lines.append(f"Serving {FLOW_NAME}/{name} on {api}: it runs {when}. Ctrl-C stops it.")
+    if settings.publish.on_doubt == "warn":
+        lines.append(_ADVICE)
+    if settings.serve.allow is None:
+        lines.append(_UNCONFINED)
+    return [*lines, f"To trigger it: PREFECT_API_URL={api} prefect deployment run '{FLOW_NAME}/{name}'"]
+
+
+def _hooks(name: str, block: str | None) -> dict[str, Any]:
+    on_fault: list[Any] = [emit_outcome, _tell]
+    if block:
+        on_fault.append(partial(notify, block, name))
+    return {
+        "on_completion": [_tell],
+        "on_failure": on_fault,
+        "on_crashed": on_fault,
+        "on_cancellation": [_tell_if_cancelled],
+    }
+
+
+def serve(study: Path, out: Path, options: Options) -> bool:
     """Until Ctrl-C or SIGTERM; then whether the server has every record.
 
     Only the settings are read now: the tables may arrive, or be mended, later.
     """
     study = study_folder(study).resolve()
     settings = read_settings(Snapshot(study))
-    if dask:
-        cluster_at(dask)
-    name = re.sub("[/%&><]", "-", study.name)  # Prefect forbids these
+    if options.dask:
+        cluster_at(options.dask)
+    served = Served.starting(study, out, options.dask, settings)
+    served.check_paths(study, settings)
+    served.hand_down()
+    name = re.sub("[/%&><]", "-", (options.name or "").strip() or study.name)  # Prefect forbids these
+    cron, timezone = options.cron, settings.study.timezone
     deployment = {
         "name": name,
-        "schedules": [] if cron is None else [_schedule(cron, settings.study.timezone)],
+        "schedules": [] if cron is None else [_schedule(cron, timezone)],
         "paused": False,
-        "parameters": {"study": str(study), "out": str(out.absolute()), "dask": dask},
+        "parameters": {"study": str(study), "out": str(out.absolute()), "dask": options.dask},
         "entrypoint_type": EntrypointType.MODULE_PATH,
     }
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with prefect_server([_USUAL_PORT, 0] if port is None else [port], is_embedded=False) as server:
-        api = str(get_current_settings().api.url)
-        when = "when triggered" if cron is None else f'at "{cron}" in {settings.study.timezone}, and when triggered'
-        greeting = [
-            *([f"Started a Prefect server; its page is {api.removesuffix('/api')}"] if server else []),
-            f"Serving run-study/{name} on {api}: it runs {when}. Ctrl-C stops it.",
-            f"To trigger it: PREFECT_API_URL={api} prefect deployment run 'run-study/{name}'",
-        ]
-        if settings.publish.on_doubt == "warn":
-            greeting.insert(-1, _ADVICE)
-        asyncio.run(_Service(deployment, server, greeting).run())
+    with prefect_server([_USUAL_PORT, 0] if options.port is None else [options.port], is_embedded=False) as server:
+        when = "when triggered" if cron is None else f'at "{cron}" in {timezone}, and when triggered'
+        greeting = _greeting(name, when, settings, has_own_server=server is not None)
+        block = notification_block(options.notify) if options.notify else None
+        flow = run_study.with_options(**_hooks(name, block))
+        asyncio.run(_Service(flow, deployment, server, greeting).run())
         return send_records(timeout_s=10)

@@ -13,6 +13,7 @@ import polars as pl
 from pipelines.ingest import references
 from pipelines.ingest.column_uses import input_columns
 from pipelines.ingest.columns import seek
+from pipelines.ingest.confinement import Served
 from pipelines.ingest.doubts import doubt_sheets
 from pipelines.ingest.doubts.identity import doubt_names
 from pipelines.ingest.formats import read_sheets
@@ -27,6 +28,7 @@ from pipelines.ingest.settings import build_settings, note_dotted_keys, parse_to
 from pipelines.ingest.sheet import Sheet, Unreadable
 from pipelines.ingest.sources.discovery import find_files, settings_file
 from pipelines.ingest.sources.files import File
+from pipelines.ingest.sources.guards import overridden_sources, written_passwords
 from pipelines.ingest.sources.snapshot import InputChanged, Snapshot
 from pipelines.ingest.table import Table
 from schemas.inputs import INPUTS
@@ -180,14 +182,15 @@ def read_settings(snapshot: Snapshot, overrides: Mapping[str, Any] | None = None
             text = snapshot.read(None, File(snapshot.folder, path.name), toml_text)
         except Unreadable as fault:
             raise InputError(problem(str(fault), file=path.name)) from None
-    settings = build_settings(parse_toml(text.encode()), overrides)
+    settings = build_settings(written := parse_toml(text.encode()), overrides)
+    refuse_errors(overridden_sources(settings, written))
     note_dotted_keys(settings, text)
     return settings
 
 
-def read_study(folder: Path, overrides: Mapping[str, Any] | None = None) -> Study:
+def read_study(folder: Path, overrides: Mapping[str, Any] | None = None, served: Served | None = None) -> Study:
     """Raises `InputChanged`, in place of a study or a refusal, if a file was written to meanwhile."""
-    snapshot = Snapshot(study_folder(folder))
+    snapshot = Snapshot(study_folder(folder), served)
     try:
         study = _read_study(snapshot, overrides)
     except InputError:
@@ -208,8 +211,10 @@ def _import(snapshot: Snapshot, settings: Settings, importer: str, name: str) ->
 def _read_study(snapshot: Snapshot, overrides: Mapping[str, Any] | None) -> Study:
     settings = read_settings(snapshot, overrides)
     snapshot.limits = settings.limits
+    if snapshot.served:
+        snapshot.served.check_paths(snapshot.folder, settings)
     files, problems = find_files(snapshot.folder, settings)
-    reading = _Reading(settings, problems)
+    reading = _Reading(settings, [*problems, *written_passwords(settings)])
     for table, names in files.items():
         if table in IMPORTERS:
             for name in names:

@@ -3,7 +3,7 @@
 import json
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from pipelines.publish.run import MANIFEST, REPORT
 
 OWN, RUNS, HELD = ".gridrel", "runs", "held"
 _RUN_ID = re.compile(r"\d{8}T\d{6}\.\d{3}Z-[0-9a-f]{6}")
+_LITTER = re.compile(r"\.DS_Store|\._.+|desktop\.ini|(eh)?thumbs\.db|\.directory", re.IGNORECASE)
 
 
 @contextmanager
@@ -37,12 +38,18 @@ def own_manifest(folder: Path) -> dict | None:
     return None
 
 
+def own_files(tables: Iterable[str]) -> set[str]:
+    """The names that gridrel may write in the folder of a run with these tables."""
+    return {MANIFEST, REPORT, *(f"{table}.parquet" for table in tables)}
+
+
 def holds_only_its_run(folder: Path) -> bool:
+    """What a file manager leaves in a folder that it has shown is nobody's file."""
     manifest = own_manifest(folder)
     if manifest is None or folder.is_symlink():
         return False
-    written = {MANIFEST, REPORT, *(f"{table}.parquet" for table in manifest["row_counts"])}
-    return all(path.name in written and path.is_file() for path in folder.iterdir())
+    written = own_files(manifest["row_counts"])
+    return all((path.name in written or _LITTER.fullmatch(path.name)) and path.is_file() for path in folder.iterdir())
 
 
 def check_latest(out: Path) -> None:

@@ -6,6 +6,9 @@ from pathlib import Path
 
 import polars as pl
 
+from pipelines.ingest.sources.snapshot import Snapshot
+from pipelines.ingest.study import read_settings
+from pipelines.publish.copying import CopyFailed, copy_runs, destination, is_to_copy
 from pipelines.publish.folder import HELD, RUNS, check_latest, expired, own_manifest, publishing, run_folders
 from pipelines.publish.history import earlier_rows
 from pipelines.publish.run import Run
@@ -30,9 +33,27 @@ def _held_run(folder: Path) -> Run:
 def promote(held: str | PathLike) -> Run:
     """Publish the run in `DIR/held/RUN_ID` as `DIR/latest`, with its doubts, as atomically as a run does.
 
-    Its `runs` table is brought up to date, as other runs may have been published meanwhile.
+    Its `runs` table is brought up to date, as other runs may have been published meanwhile. If the study has
+    `copy_to`, the run is copied there; an `OSError` then says that it is published, but was not copied.
     """
-    folder = Path(held).resolve()
+    run = _publish(Path(held).resolve())
+    if is_to_copy(run.manifest) and (to := _destination(run)):
+        copy_runs(run.path.parents[1], to)
+    return run
+
+
+def _destination(run: Run) -> str | None:
+    """As the study's file has it now: the manifest holds no password."""
+    study = Path(run.manifest["study_folder"])
+    try:
+        copy_to = read_settings(Snapshot(study)).publish.copy_to
+    except (OSError, InputError):
+        message = f"The run is published, but was not copied, as the settings in {study} cannot be read."
+        raise CopyFailed(f"{message} The next run copies it.") from None
+    return destination(copy_to, study) if copy_to else None
+
+
+def _publish(folder: Path) -> Run:
     _held_run(folder)  # before anything is made beside it
     out = folder.parents[1]
     with publishing(out) as scratch:

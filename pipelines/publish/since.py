@@ -20,13 +20,14 @@ from schemas.rolling import DAYS, day_named
 from schemas.settings import Settings, StudySettings
 
 col = pl.col
+SINCE_CODES = ("table-vanished", "table-shrank", "figure-moved")
 _MOST_LOST = 0.2  # of a table's rows or assets
 _LEAST_SHARED = 0.95  # of two windows, for them to count as one period
 _SUBJECTS = ("equipment_id", "location_id", "site", "feeder")  # what a table's rows are about: the first that it fills
 # These cannot move a figure.
 _IDLE_SETTINGS: dict[str, Any] = {
     "study": {"name", "threads", "accept", "start", "end"},
-    **dict.fromkeys(("publish", "report", "cache", "dask", "limits"), True),
+    **dict.fromkeys(("publish", "report", "cache", "dask", "limits", "serve"), True),
 }
 _OF_THE_WINDOW = ("failures", "forced_h", "lolp", "eens_mwh", "lolf", "worst_unavailability", "trips_per_year")
 

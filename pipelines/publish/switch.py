@@ -2,12 +2,24 @@
 
 import os
 import shutil
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from pipelines.publish.folder import RUNS, holds_only_its_run
+
+RENAME_AGAIN_AFTER_S = (0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0)
+
+
+def rename(path: Path, to: Path) -> Path:
+    """Windows refuses while a virus scanner or an indexer has a new file open, which is never for long."""
+    for seconds in RENAME_AGAIN_AFTER_S:
+        with suppress(PermissionError):
+            return path.rename(to)
+        time.sleep(seconds)
+    return path.rename(to)
 
 
 @contextmanager
@@ -41,11 +53,11 @@ def _switch(latest: Path, home: Path, scratch: Path) -> None:
     except OSError:
         is_ours = latest.is_symlink() or holds_only_its_run(latest)
         old = (scratch if is_ours else latest.parent) / f"latest-before-{home.name}"
-        latest.rename(old)
+        rename(latest, old)
         try:
-            new.rename(latest)
+            rename(new, latest)
         except OSError:
-            old.rename(latest)
+            rename(old, latest)
             raise
 
 
@@ -53,12 +65,12 @@ def make_latest(aside: Path, out: Path, scratch: Path) -> Path:
     """Moves a whole run from the scratch folder into `runs/`, and switches to it; or leaves all as it was."""
     home = out / RUNS / aside.name
     home.parent.mkdir(exist_ok=True)
-    aside.rename(home)
+    rename(aside, home)
     try:
         sync(home.parent)
         _switch(out / "latest", home, scratch)
     except OSError:
-        home.rename(aside)
+        rename(home, aside)
         raise
     sync(out)
     return home
@@ -69,4 +81,4 @@ def discard(folders: Iterable[Path], within_scratch: Path) -> None:
     within_scratch.mkdir(exist_ok=True)
     for path in folders:
         with suppress(OSError):  # open in another program, on Windows: the next run tries again
-            path.rename(within_scratch / path.name)
+            rename(path, within_scratch / path.name)

@@ -20,7 +20,7 @@ from pipelines.publish.history import earlier_rows, own_row
 from pipelines.publish.parquet import write_table
 from pipelines.publish.run import FORMAT_VERSION, MANIFEST, REPORT, Run
 from pipelines.publish.since import asset_counts, doubts_since
-from pipelines.publish.switch import discard, durable, make_latest, sync
+from pipelines.publish.switch import discard, durable, make_latest, rename, sync
 from pipelines.report import render
 from pipelines.running.stages import Stages
 from pipelines.running.step_call import Tables, is_result
@@ -40,6 +40,7 @@ class Evaluated:
     steps: Sequence[Step]
     stages: Stages
     overrides: Mapping[str, Any]
+    folder: Path  # the study's
 
 
 def _last_run(out: Path) -> Run | None:
@@ -98,6 +99,8 @@ def publish(out: Path, run: Evaluated) -> Run:
         tables = {name: RESULTS[name].typed(None) for step in run.steps for name in step.makes if is_result(name)}
         tables |= results | {"runs": pl.concat([history, own_row(manifest, now, settings.study, results)])}
         manifest |= {"is_held": is_held, "row_counts": {name: rows.height for name, rows in tables.items()}}
+        if is_held and settings.publish.copy_to:
+            manifest["study_folder"] = str(run.folder)  # where `promote` finds `copy_to`, which may hold a password
         write_run(aside := scratch / run_id, tables, page, manifest)
 
         home = _hold(aside, out) if is_held else make_latest(aside, out, scratch)
@@ -107,7 +110,7 @@ def publish(out: Path, run: Evaluated) -> Run:
 
 def _hold(aside: Path, out: Path) -> Path:
     (out / HELD).mkdir(exist_ok=True)
-    home = aside.rename(out / HELD / aside.name)
+    home = rename(aside, out / HELD / aside.name)
     sync(home.parent)
     return home
 

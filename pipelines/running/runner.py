@@ -1,10 +1,8 @@
 """Read, run the steps, publish. The flow does the same with each stage as a Prefect task."""
 
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, as_completed
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from contextvars import copy_context
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -12,29 +10,33 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from pipelines.cache.digests import code_digest, digest, settings_digest, table_digest
 from pipelines.cache.store import Cache
 from pipelines.cluster import Cluster, Compute, cluster_at
+from pipelines.ingest.confinement import Served
 from pipelines.ingest.origin import as_written
-from pipelines.ingest.study import Study, read_study, study_from_frames
+from pipelines.ingest.study import Study, read_study, study_folder, study_from_frames
+from pipelines.publish.copying import CopyFailed, copy_runs, destination
 from pipelines.publish.folder import OWN
 from pipelines.publish.run import Run
+from pipelines.publish.since import SINCE_CODES
 from pipelines.publish.writer import Evaluated, publish
+from pipelines.running.evaluation import VALIDATE, Evaluation
 from pipelines.running.planning import idle_tables, lacking, plan
 from pipelines.running.progress import listener
-from pipelines.running.stages import Stages
-from pipelines.running.step_call import StepCall, Tables, is_result, on_threads
+from pipelines.running.stages import Stage, Stages
+from pipelines.running.step_call import Tables, is_result
 from pipelines.steps import Step
-from schemas.doubts import judged
+from schemas.doubts import judged, with_kinds
 from schemas.inputs import INPUTS
 from schemas.names import listing
+from schemas.passwords import without_passwords
 from schemas.problems import FILE, InputError, gather, problem, warning
 from schemas.results import RESULTS
 
 if TYPE_CHECKING:
     import pandas as pd
 
-READ_AGAIN_AFTER_S = (1.0, 5.0, 20.0)
+READ_AGAIN_AFTER_S = COPY_AGAIN_AFTER_S = (1.0, 5.0, 20.0)
 
 
 def _plan(study: Study, only: Sequence[str] | str | None) -> tuple[list[Step], list[pl.DataFrame]]:
@@ -52,81 +54,9 @@ def _plan(study: Study, only: Sequence[str] | str | None) -> tuple[list[Step], l
     raise InputError(gather([problem(message), *problems]))
 
 
-@dataclass
-class _Done:
-    tables: Tables = field(default_factory=dict)
-    problems: list[pl.DataFrame] = field(default_factory=list)
-    is_withheld: bool = False  # refused, or only checked: the steps that read its tables cannot run
-
-
-@dataclass
-class _Evaluation:
-    study: Study
-    stages: Stages
-    checks_only: bool
-    cache: Cache | None
-    compute: Compute
-    is_refused: bool = False
-    digests: dict[int, str] = field(default_factory=dict)  # by id: every table lives as long as the evaluation
-
-    def run(self, step: Step, earlier: Sequence[tuple[Step, Callable[[], _Done]]]) -> _Done:
-        """Waits only for the earlier steps that make a table which it reads."""
-        tables = dict(self.study.tables)
-        for other, result in earlier:
-            if set(other.makes) & set(step.reads):
-                if result().is_withheld:
-                    return _Done(is_withheld=True)
-                tables |= result().tables
-        if not tables.keys() >= set(step.needs) or (step.needs_one_of and tables.keys().isdisjoint(step.needs_one_of)):
-            return _Done()
-        path = step.check if step.check and (self.checks_only or self.is_refused) else step.function
-        call = StepCall(step, path, self.study.settings, {name: tables[name] for name in step.reads if name in tables})
-        try:
-            made = self.stages(step.name, partial(self._recall_or_compute, call))
-        except InputError as refusal:
-            self.is_refused = True
-            return _Done(problems=[refusal.problems], is_withheld=True)
-        problems = [made.pop("problems")] if "problems" in made else []
-        return _Done(made, problems, is_withheld=path != step.function and not made)
-
-    def _recall_or_compute(self, call: StepCall) -> Tables:
-        if self.cache is None:
-            return self.compute(call)
-        for rows in call.tables.values():
-            if id(rows) not in self.digests:
-                self.digests[id(rows)] = table_digest(rows)
-        tables = [(name, self.digests[id(rows)]) for name, rows in call.tables.items()]
-        key = digest(call.path, code_digest(), tables, settings_digest(call.settings, call.setting_paths))
-        if (made := self.cache.load(key)) is not None:
-            self.stages.cached.add(call.step.name)
-            return made
-        made = self.compute(call)
-        self.cache.save(key, made)
-        return made
-
-    def in_turn(self, steps: Sequence[Step]) -> list[_Done]:
-        done: list[_Done] = []
-        for step in steps:
-            done.append(self.run(step, [(steps[at], partial(done.__getitem__, at)) for at in range(len(done))]))
-        return done
-
-    def side_by_side(self, steps: Sequence[Step]) -> list[_Done]:
-        pool = ThreadPoolExecutor(len(steps))
-        futures: list[Future[_Done]] = []
-        try:
-            for step in steps:
-                earlier = [(other, future.result) for other, future in zip(steps, futures, strict=False)]
-                futures.append(pool.submit(copy_context().run, self.run, step, earlier))
-            for future in as_completed(futures):
-                future.result()  # a fault ends the run at once; leaving the cluster then ends the other steps
-        finally:
-            pool.shutdown(wait=False)
-        return [future.result() for future in futures]
-
-
 def evaluate(
     study: Study,
-    only: Sequence[str] | None,
+    only: Sequence[str] | str | None,
     stages: Stages | None = None,
     checks_only: bool = False,
     cache: Cache | None = None,
@@ -137,37 +67,71 @@ def evaluate(
     A step's refusal waits for the other steps' checks, so that all are listed.
     """
     steps, problems = _plan(study, only)
-    evaluation = _Evaluation(study, stages or Stages(), checks_only, cache, on_cluster or on_threads)
-    done = evaluation.side_by_side(steps) if on_cluster else evaluation.in_turn(steps)
+    done = Evaluation(study, steps, stages or Stages(), checks_only, cache, on_cluster).run()
     of_steps = as_written(gather(part for step in done for part in step.problems), study.origins, study.tables)
     # Steps that build the same model find the same faults.
     found = judged(gather([*problems, of_steps]).unique(maintain_order=True), study.settings.study.accept)
-    if evaluation.is_refused:
+    if any(step.is_refused for step in done):
         raise InputError(found)
     results = {name: rows for step in done for name, rows in step.tables.items() if is_result(name)}
     return steps, results | {"problems": found, "input_columns": study.columns}
 
 
-def execute(
-    study: str | PathLike,
-    out: str | PathLike,
-    overrides: Mapping[str, Any] | None,
-    only: Sequence[str] | None,
-    fresh: bool,
-    cluster: Cluster | None,
-    stages: Stages,
-) -> Run:
-    read = stages("read", partial(read_study, Path(study), overrides), READ_AGAIN_AFTER_S)
-    with Cache(Path(out) / OWN / "cache", read.settings, fresh) as cache, ExitStack() as stack:
-        on_cluster = stack.enter_context(cluster(read.settings)) if cluster else None
-        steps, results = evaluate(read, only, stages, cache=cache if cache.max_bytes else None, on_cluster=on_cluster)
+@dataclass(frozen=True)
+class Request:
+    """What a run is asked to do."""
 
-    def publish_and_tell() -> Run:
-        run = publish(Path(out), Evaluated(read, results, steps, stages, overrides or {}))
-        listener().published(run)
-        return run
+    study: Path
+    out: Path
+    overrides: Mapping[str, Any]
+    only: Sequence[str] | str | None
+    fresh: bool
+    served: Served | None = None
 
-    return stages("publish", publish_and_tell)
+
+def _read(request: Request, stages: Stages) -> Study:
+    study = stages.run(Stage(VALIDATE), partial(read_study, request.study, request.overrides, request.served))
+    settings = study.settings
+    if settings.publish.copy_to and request.served and request.served.is_what_if(request.study, request.out):
+        stages.log("This run has another output folder than the served one, so it is not copied to copy_to.")
+        uncopied = settings.publish.model_copy(update={"copy_to": None})
+        return replace(study, settings=settings.model_copy(update={"publish": uncopied}))
+    return study
+
+
+def _publish(out: Path, evaluated: Evaluated) -> Run:
+    run, stages = publish(out, evaluated), evaluated.stages
+    listener().published(run)
+    stages.log(f"{'Held back' if run.is_held else 'Published'} {len(run.tables)} tables in {run.path}.")
+    if stages.keeps_log:
+        since = run.polars("problems").filter(pl.col("code").is_in(SINCE_CODES))
+        stages.log_problems(with_kinds(since), evaluated.study.settings.study.accept)
+    return run
+
+
+def _copy(out: Path, to: str, stages: Stages) -> None:
+    copied = copy_runs(out, to)
+    stages.log(f"Copied {', '.join(copied) or 'no new run'} to {without_passwords(to)}.")
+
+
+def execute(request: Request, cluster: Cluster | None, stages: Stages) -> Run:
+    """Raises `InputError` and publishes nothing, or `CopyFailed` after it has published."""
+    study = stages(Stage("read", retry_after_s=READ_AGAIN_AFTER_S), partial(_read, request, stages), is_task=False)
+    folder = study_folder(request.study).resolve()
+    with Cache(request.out / OWN / "cache", study.settings, request.fresh) as cache, ExitStack() as stack:
+        on_cluster = stack.enter_context(cluster(study.settings)) if cluster else None
+        in_use = cache if cache.max_bytes else None
+        steps, results = evaluate(study, request.only, stages, cache=in_use, on_cluster=on_cluster)
+    evaluated = Evaluated(study, results, steps, stages, request.overrides, folder)
+    run = stages(Stage("publish", after=[step.name for step in steps]), partial(_publish, request.out, evaluated))
+    if study.settings.publish.copy_to and not run.is_held:
+        to = destination(study.settings.publish.copy_to, folder)
+        try:
+            stages(Stage("copy", ["publish"], COPY_AGAIN_AFTER_S), partial(_copy, request.out, to, stages))
+        except CopyFailed as fault:
+            fault.run = run
+            raise
+    return run
 
 
 def run_direct(
@@ -179,7 +143,8 @@ def run_direct(
     dask: str | None = None,
 ) -> Run:
     """`run_study` with no Prefect: the same steps and the same results. A run held back has `is_held`."""
-    return execute(study, out, overrides, only, fresh, cluster_at(dask) if dask else None, Stages())
+    request = Request(Path(study), Path(out), overrides or {}, only, fresh)
+    return execute(request, cluster_at(dask) if dask else None, Stages())
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """One call of a step's function, in this process or on a worker."""
 
 import inspect
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
@@ -33,6 +33,11 @@ def is_result(table: str) -> bool:
 def _imported(path: str) -> Callable:
     module, name = path.split(":")
     return getattr(import_module(module), name)
+
+
+def import_steps(steps: Iterable[Step]) -> None:
+    for path in (path for step in steps for path in (step.function, step.check, step.models) if path):
+        _imported(path)
 
 
 def _part_of(section: Part, paths: Collection[str]) -> Part:

@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 
 
@@ -11,7 +11,7 @@ def thread_count(threads: int) -> int:
     return threads or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
 
 
-def thread_map(function: Callable, items: Iterable, threads: int = 0) -> Iterator:
+def thread_map(function: Callable, items: Iterable, threads: int = 0) -> Generator:
     """Results in order, with only a few calls ahead of the reader, so memory stays flat and stopping wastes little."""
     threads = thread_count(threads)
     if threads == 1:

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from schemas.section import AnyCase, Section
+from schemas.section import AnyCase, OneOrMore, Section, WithoutPasswords
 from schemas.tables import InputTable, ResultTable
 
 
@@ -22,6 +22,18 @@ class PublishSettings(Section):
         default=2,
         gt=1,
         description="A doubt where only logs have changed, and a headline figure has moved by more than this factor.",
+    )
+    copy_to: Annotated[str, WithoutPasswords] | None = Field(
+        default=None,
+        description='Where each published run is copied: a URL such as `"s3://dashboards/north"`, or a folder.',
+    )
+
+
+class ServeSettings(Section):
+    allow: Annotated[list[str], OneOrMore] | None = Field(
+        default=None,
+        description="The folders and Dask addresses that served runs may use, beside the study and its output folder. "
+        "Read when serving starts. Default: any.",
     )
 
 

@@ -58,7 +58,7 @@ def test_only_the_steps_that_read_a_change_are_computed(study, tmp_path):
 
 def test_other_code_computes_again(study, tmp_path, monkeypatch):
     first = run_direct(study(**TABLES), tmp_path / "out")
-    monkeypatch.setattr("pipelines.running.runner.code_digest", lambda: "another")
+    monkeypatch.setattr("pipelines.running.evaluation.code_digest", lambda: "another")
     assert computed(run_direct(study(), tmp_path / "out")) == computed(first)
 
 

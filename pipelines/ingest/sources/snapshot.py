@@ -5,6 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
+from pipelines.ingest.confinement import OUTSIDE, Served
+from pipelines.ingest.sheet import Unreadable
 from pipelines.ingest.sources import Source
 from schemas.subjects.limits import LimitsSettings
 
@@ -18,14 +20,16 @@ class InputChanged(OSError):
 class Snapshot:
     """Each source is parsed from the very content that is hashed."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, served: Served | None = None) -> None:
+        self.folder, self.served = folder, served
         self.limits = LimitsSettings()  # until the settings are read
         self.inputs: list[dict[str, Any]] = []  # for the manifest
         self._seen: list[tuple[Source, str]] = []
 
     def read(self, table: str | None, source: Source, parse: Callable[[Any], Parsed]) -> Parsed:
         """What `parse` makes of the source's bytes or rows, which are hashed meanwhile."""
+        if self.served and (path := getattr(source, "path", None)) and not self.served.allows(path):
+            raise Unreadable(OUTSIDE)
         content = source.fetch(self.limits)
         size = len(content) if isinstance(content, bytes) else content.estimated_size()
         with ThreadPoolExecutor(1) as beside:
