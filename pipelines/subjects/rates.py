@@ -32,8 +32,21 @@ def _headlines(results: Results) -> Iterator[Headline]:
         [
             bounds and f"95% bounds {bounds}",
             f"{first['failures']:,} of the log's {counted(int(types['failures'].sum()), 'failure')}",
+            _momentary_remark(results, first),
         ],
     )
+
+
+def _is_apart(results: Results) -> bool:
+    return results.study.settings.rates.momentary == "apart"
+
+
+def _momentary_remark(results: Results, of_type: Row) -> str:
+    if not of_type["momentary_failures"]:
+        return ""
+    if _is_apart(results):
+        return f"without {number(of_type['momentary_per_year'])} momentary"
+    return f"{number(of_type['sustained_per_year'])} sustained, {number(of_type['momentary_per_year'])} momentary"
 
 
 def _types(results: Results) -> Iterator[Part]:
@@ -41,19 +54,59 @@ def _types(results: Results) -> Iterator[Part]:
     shown = largest(types.head(results.max_rows), "failures_per_year", "type")
     columns = [Column("type", "Type"), Column("assets", "Assets"), Column("failures", "Failures")]
     per_km = Column("failures_per_km_year", "Per km", unit="a year")
+    split, how = [], ""
+    if types["momentary_failures"].sum():
+        split = [Column("sustained_per_year", "Sustained"), Column("momentary_per_year", "Momentary")]
+        treated = "leave them out" if _is_apart(results) else "count them too"
+        how = f" Momentary failures last under a minute; the rate and the repair time {treated}."
     yield Part(
         "By type of asset",
         "The point is the rate in the log, and the line and the small figures are 95% bounds: a long line means few "
-        "failures to go on. A type with no failure has only its line.",
+        "failures to go on. A type with no failure has only its line." + how,
         [
             listing(
                 "type_rates",
                 pl.concat([shown, types.slice(shown.height)]),
                 results.max_rows,
-                [*columns, Bars("failures_per_year", _RATE), *_FIGURES, per_km],
+                [*columns, Bars("failures_per_year", _RATE), _FIGURES[0], *split, _FIGURES[1], per_km],
                 things="types, those with the most failures",
             )
         ],
+    )
+
+
+def _has_logged_hours(results: Results) -> bool:
+    return bool(results["outage_statistics"]["forced_h"].sum())
+
+
+def _logged_assets(results: Results) -> Iterator[Part]:
+    """By the hours in the log, not by an estimate: a pooled one can put an asset that was hardly out at the top."""
+    if not _has_logged_hours(results):
+        return
+    rows = (
+        results["outage_statistics"]
+        .filter(col("forced_h") > 0)
+        .join(results["rates"].select("equipment_id", "unavailability"), on="equipment_id", how="left")
+        .with_columns(
+            sustained=col("failures") - col("momentary_failures"),
+            expected_h=col("unavailability") * (col("forced_h") + col("service_h")),
+        )
+    )
+    columns: list[Column | Bars] = [
+        Column("equipment_id", "Asset"),
+        Column("type", "Type"),
+        Bars("forced_h", Axis("Forced hours in the log")),
+        Column("forced_h", "Logged", unit="forced h"),
+        Column("expected_h", "Estimated", unit="forced h"),
+        Column("sustained", "Sustained", unit="failures"),
+        Column("momentary_failures", "Momentary", unit="failures"),
+    ]
+    rows = largest(rows, "forced_h", "equipment_id")
+    yield Part(
+        "The assets that are down most",
+        "By their hours of forced outage in the window. Beside these stand the hours that the models' figures would "
+        "give in the same time: where they are far fewer, the models see the asset as better than it has been.",
+        [listing("outage_statistics", rows, results.max_rows, columns, things="assets with forced hours")],
     )
 
 
@@ -62,7 +115,8 @@ def _assets(results: Results) -> Iterator[Part]:
     known = rates.filter(pl.any_horizontal(col("failures_per_year", "mttr_h", "unavailability").is_not_null()))
     counts = largest(rates["basis"].drop_nulls().value_counts(), "count", "basis").rows()
     bases = [f"{basis} {count:,}" for basis, count in counts]
-    bases += [f"unknown {rates['basis'].null_count():,}"] * rates["basis"].has_nulls()
+    if rates["basis"].has_nulls():
+        bases.append(f"unknown {rates['basis'].null_count():,}")
     if known.is_empty():
         yield Part("", "No asset has a failure rate or a repair time: give them in equipment, or add an outage log.")
         return
@@ -72,7 +126,7 @@ def _assets(results: Results) -> Iterator[Part]:
     alike = largest(largest(alike, "failures_per_year", "equipment_id").with_row_index(), "unavailability", "index")
     rows = alike.head(results.max_rows)
     labels = [
-        name(first) + f" and {others:,} alike" * bool(others)
+        f"{name(first)} and {others:,} alike" if others else name(first)
         for first, others in rows.select("equipment_id", "others").rows()
     ]
     rows = rows.with_columns(equipment_id=pl.Series(labels))
@@ -85,10 +139,13 @@ def _assets(results: Results) -> Iterator[Part]:
         Column("unavailability", "Time down", percent),
         Column("basis", "Rate from", words),
     ]
+    how = "These are the figures that the models use, with 95% bounds where they are estimated."
+    if "credibility" in rows["basis"]:
+        how += " “Credibility” weighs an asset's own history against its type's."
+    title = "The assets that the models expect down most"
     yield Part(
-        "The assets that are down most",
-        "These are the figures that the models use, with 95% bounds where they are estimated."
-        + " “Credibility” weighs an asset's own history against its type's." * ("credibility" in rows["basis"]),
+        title if _has_logged_hours(results) else "The assets that are down most",
+        how,
         [listing("rates", rows, results.max_rows, columns)],
         f"{left_out(shown, rates.height, 'assets', 'rates')} Source of the rate, over all assets: {', '.join(bases)}.",
     )
@@ -129,7 +186,8 @@ def _lines(results: Results) -> Iterator[str]:
         for row in types.head(plain.MOST).iter_rows(named=True):
             rate, low, high = (plain.figure(row[f"failures_per_year{end}"]) for end in ("", "_low", "_high"))
             repair = "" if row["mttr_h"] is None else f", {plain.figure(row['mttr_h'])} h to repair"
-            yield f"  {row['type']:<{width}}  {rate} failures a year ({low} to {high}){repair}"
+            split = f"; {remark}" if (remark := _momentary_remark(results, row)) else ""
+            yield f"  {row['type']:<{width}}  {rate} failures a year ({low} to {high}){repair}{split}"
         if types.height > plain.MOST:
             yield f"  and {types.height - plain.MOST:,} more types"
 
@@ -139,13 +197,14 @@ def _fleet(results: Results) -> Row:
 
 
 def _logged(results: Results) -> Row:
-    return results["outage_statistics"].select(col("failures", "forced_h").sum()).row(0, named=True)
+    forced_h = pl.when(col("forced_h").count() > 0).then(col("forced_h").sum())  # a log with no ends has none
+    return results["outage_statistics"].select(col("failures").sum(), forced_h).row(0, named=True)
 
 
 SECTION = Section(
     "rates",
     "Failure rates",
-    [("type_rates", _types), ("rates", _assets), ("outage_statistics", _causes)],
+    [("type_rates", _types), ("outage_statistics", _logged_assets), ("rates", _assets), ("outage_statistics", _causes)],
     [("type_rates", _headlines)],
     rank=4,
     lines=[("rates", _lines)],

@@ -55,13 +55,13 @@ def _headlines(results: Results) -> Iterator[Headline]:
 
 
 def _by_year(years: pl.DataFrame, figure: str, title: str) -> Panel:
-    labels = [period + "*" * bool(is_part) for period, is_part in years.select("period", "is_part").iter_rows()]
+    labels = [f"{period}*" if is_part else period for period, is_part in years.select("period", "is_part").iter_rows()]
     places = list(range(years.height))
-    axis = "Year" + " (* a part of one)" * bool(years["is_part"].any())
+    axis = "Year (* a part of one)" if years["is_part"].any() else "Year"
     plot = Plot(Axis(axis, holds=(), labels=dict(enumerate(labels))), Axis(title))
     has_major = bool(years["major"].sum())
-    plot.columns(places, years[figure], "major event days" * has_major, ORANGE if has_major else BLUE)
-    plot.columns(places, years[f"normal_{figure}"], "normal days" * has_major, BLUE)
+    plot.columns(places, years[figure], "major event days" if has_major else "", ORANGE if has_major else BLUE)
+    plot.columns(places, years[f"normal_{figure}"], "normal days" if has_major else "", BLUE)
     return plot.panel()
 
 

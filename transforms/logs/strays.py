@@ -22,7 +22,7 @@ _PLACEHOLDERS = np.array(
 _EARLIEST, _LATEST = (microseconds(datetime(year, 1, 1, tzinfo=UTC)) for year in (1905, 2098))
 _SPARSE = 10  # times below the log's usual pace
 _CHANCE = 1e-4
-_MOST_BLAMED = 20
+_MOST_BLAMED = 5
 
 
 def placeholder_rows(rows: pl.DataFrame, column: str, usual: tuple[int, int]) -> pl.DataFrame:
@@ -108,13 +108,14 @@ def stray_doubts(log: DatedLog, first: int, after: int) -> Iterator[pl.DataFrame
     since, until = log.time_of(first), log.time_of(after)
     strays = {}
     if first:
-        strays |= dict.fromkeys(times.filter(col("start") < since).bottom_k(_MOST_BLAMED, by="start")["index"], "start")
+        early = times.filter(col("start") < since).sort("start", "index").head(_MOST_BLAMED)
+        strays |= dict.fromkeys(early["index"], "start")
     if after < log.window_days:
         is_late = (col("start") >= until) | (col("end") > (until + log.until) // 2)
-        late = times.filter(is_late).top_k(_MOST_BLAMED, by=pl.max_horizontal("start", "end"))
+        late = times.filter(is_late).sort(-pl.max_horizontal("start", "end"), "index").head(_MOST_BLAMED)
         strays |= {row: "start" if start >= until else "end" for row, start, _ in late.iter_rows()}
     mend = holding_mend(log, first, after)
-    for row, column in sorted(strays.items()):
+    for row, column in strays.items():
         message = (
             f"Its {column}, {log.date(times[column][row])}, lies far from the other rows{log.part}. No window is "
             f"given, so the log counts as {_span_text(log.window)} long, and {log.figures} may be "
