@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
-import numpy as np
 import polars as pl
 
 from schemas.fields import HOURS_PER_YEAR
@@ -13,7 +12,6 @@ from schemas.zones import zone
 
 MICROSECOND = timedelta(microseconds=1)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_ZONES_KNOWN = (datetime(1700, 1, 1, tzinfo=UTC), datetime(9000, 1, 1, tzinfo=UTC))
 
 
 def microseconds(time: datetime) -> int:
@@ -22,11 +20,8 @@ def microseconds(time: datetime) -> int:
 
 
 def local_text(time_us: int, timezone: str) -> str:
-    """Such as `2024-03-31 14:30`; the first ten characters are the local day. It takes the years 1 and 9999 too."""
-    earliest, latest = map(microseconds, _ZONES_KNOWN)
-    nearby = _EPOCH + min(max(int(time_us), earliest), latest) * MICROSECOND
-    offset = nearby.astimezone(zone(timezone)).utcoffset() or timedelta()
-    return str(np.datetime64(int(time_us) + offset // MICROSECOND, "us").astype("datetime64[m]")).replace("T", " ")
+    """Such as `2024-03-31 14:30`."""
+    return f"{(_EPOCH + int(time_us) * MICROSECOND).astimezone(zone(timezone)):%Y-%m-%d %H:%M}"
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,6 @@ def _one_interval_later(times: pl.Series, interval_min: float, timezone: str) ->
     if interval_min % _DAY_MIN or not times.count():
         return times + interval
     distinct = times.drop_nulls().unique()
-    distinct = distinct.filter(distinct.dt.year().is_between(2, 9000))
     local = zone(timezone)
     later = [(time.astimezone(local) + interval).astimezone(UTC) for time in distinct]
     return times.replace(distinct, pl.Series(later, dtype=times.dtype))

@@ -105,7 +105,8 @@ def _logged_assets(results: Results) -> Iterator[Part]:
     yield Part(
         "The assets that are down most",
         "By their hours of forced outage in the window. Beside these stand the hours that the models' figures would "
-        "give in the same time: where they are far fewer, the models see the asset as better than it has been.",
+        "give in the same time: where they are far fewer, the models see the asset as better than it has been. "
+        "An outage that began before the window has hours, but is no failure.",
         [listing("outage_statistics", rows, results.max_rows, columns, things="assets with forced hours")],
     )
 

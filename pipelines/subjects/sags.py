@@ -24,7 +24,9 @@ def _sites(results: Results) -> pl.DataFrame:
 def _headlines(results: Results) -> Iterator[Headline]:
     sites = _sites(results)
     worst = sites.row(0, named=True)
-    remark = f"at {name(worst['site'], 40)}" + f", the worst of {sites.height:,} sites" * (sites.height > 1)
+    remark = f"at {name(worst['site'], 40)}"
+    if sites.height > 1:
+        remark += f", the worst of {sites.height:,} sites"
     yield Headline("Sags under the ITIC curve", number(worst["sarfi_itic"]), "a year", [remark])
 
 

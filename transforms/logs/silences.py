@@ -14,7 +14,8 @@ from transforms.logs.dated import YEAR_DAYS, DatedLog
 from transforms.logs.tails import chance_of_lead
 
 _MOST_SILENCES = 24
-_BY_PACE, _BY_SPREAD = 1e-4, 1e-3  # the chances below which a silence is improbable; it must fail both tests
+_BY_PACE, _BY_SPREAD, _BY_NEIGHBOURS = 1e-5, 3e-3, 1e-3  # a silence is improbable if its chance is below all three
+_NEIGHBOURS = 20  # gaps
 _END_ALLOWANCE = 5  # a silence at an end is one of two, and not the longest of many
 
 
@@ -36,11 +37,19 @@ def _chance_at_even_pace(days: int, busy: int, silences: int, length: int, is_at
     return exp(min(0.0, places + _log_choices(days - silences * length, busy) - _log_choices(days, busy)))
 
 
+def _chance_at_nearby_pace(gaps: np.ndarray, at: int, suspects: np.ndarray) -> float:
+    """The chance of a gap g at the pace of the k gaps nearest to it, which sum to S: (1 + g/S)^−k."""
+    others = np.delete(np.arange(len(gaps)), suspects)
+    nearby = gaps[others[np.argsort(np.abs(others - at), kind="stable")[:_NEIGHBOURS]]]
+    return float((1 + gaps[at] / max(nearby.sum(), len(nearby) / 4)) ** -len(nearby))
+
+
 def improbable_silences(busy: np.ndarray, first: int, after: int, trials: int = 1) -> list[Silence]:
     """Among the days [first, after), of which the `busy` ones have rows; `trials` logs share the risk of a false alarm.
 
-    A silence must be improbable at the log's mean pace, and also beside its other long silences, which carry its
-    seasons and lulls. Several are tested together, from the most down, so that one cannot hide another.
+    A silence must be twice the next longest, and improbable in three ways: at the log's mean pace; beside its other
+    long silences, which carry its lulls; and at the pace just around it, which carries the season.
+    Several are tested together, from the most down, so that one cannot hide another.
     """
     edges = np.concatenate([[first - 1], busy[(busy >= first) & (busy < after)], [after]])
     gaps, busy_days = np.diff(edges) - 1, len(edges) - 2
@@ -48,12 +57,13 @@ def improbable_silences(busy: np.ndarray, first: int, after: int, trials: int = 
     lengths = gaps[longest]
     for count in range(min(_MOST_SILENCES, busy_days // 4), 0, -1):
         length, usual = int(lengths[count - 1]), int(lengths[count])
-        if length < 1.5 * (usual + 1):
+        if length < 2 * (usual + 1):
             continue
         is_at_end = longest[count - 1] in (0, busy_days)
         by_pace = _chance_at_even_pace(after - first, busy_days, count, length, is_at_end)
         by_spread = chance_of_lead(lengths, count, least_scale=0.5) / (_END_ALLOWANCE if is_at_end else 1)
-        if by_pace * trials < _BY_PACE and by_spread * trials < _BY_SPREAD:
+        nearby = _chance_at_nearby_pace(gaps, longest[count - 1], longest[:count]) * (2 if is_at_end else busy_days)
+        if max(by_pace / _BY_PACE, by_spread / _BY_SPREAD, nearby / _BY_NEIGHBOURS) * trials < 1:
             return [Silence(int(edges[at]) + 1, int(edges[at + 1]), usual) for at in sorted(longest[:count])]
     return []
 

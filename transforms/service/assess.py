@@ -19,7 +19,7 @@ from transforms.service.major_days import daily_saidi
 from transforms.service.network import Network
 from transforms.service.prodist import location_indices
 from transforms.service.rows import Rows
-from transforms.service.sizes import refuse_endless_window, refuse_vast_results
+from transforms.service.sizes import refuse_vast_results
 from transforms.service.tally_kernel import tally_parts
 from transforms.service.together import Together
 from transforms.window import observation_window
@@ -45,7 +45,6 @@ def assess_service(
     service, is_prodist = settings.service, settings.service.standard == "prodist"
     window, problems = observation_window(settings.study, interruptions, "interruptions")
     dated = DatedLog("interruptions", interruptions, window, settings.study)
-    refuse_endless_window(dated)
     calendar = Calendar(window, settings.study.timezone)
     network = Network(service, calendar.years, interruptions, locations, served)
     refuse_vast_results(service, dated, network, calendar)

@@ -10,7 +10,6 @@ from transforms.logs.strays import holding_mend, main_days, usual_span
 from transforms.service.calendar import Calendar
 from transforms.service.network import Network
 
-_MOST_YEARS = 402  # the settings take 1800 to 2200
 _SPARSE_SHARE = 50  # a mostly empty window may have one in so many of `max_rows`
 
 
@@ -34,12 +33,6 @@ def _blamed(log: DatedLog, message: str) -> pl.DataFrame:
     if (days := main_days(log)) == (0, log.window_days):
         return log.blame(row, column, message + "set start and end under [study].", "bad-input")
     return log.blame(row, column, message + f"set the window. {holding_mend(log, *days)}", "bad-input")
-
-
-def refuse_endless_window(log: DatedLog) -> None:
-    """Before its days are listed."""
-    if log.window.years > _MOST_YEARS:
-        raise InputError(_blamed(log, f"The window runs from {log.date(log.since)} to {log.date(log.until)}."))
 
 
 def refuse_vast_results(settings: ServiceSettings, log: DatedLog, network: Network, calendar: Calendar) -> None:
