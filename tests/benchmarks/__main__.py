@@ -11,6 +11,7 @@ ALL = [
     "life",
     "markov",
     "service",
+    "doubts",
     "decisions",
     "growth",
     "report",

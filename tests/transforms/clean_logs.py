@@ -62,8 +62,8 @@ def _while_up(rows, asset):
     return rows.sort("start").filter(pl.Series(kept, dtype=pl.Boolean))
 
 
-def fleet(rng, count, years, may_overlap=False):
-    """One to four types, with momentary failures and overhauls. No asset fails while it is out, unless it `may_overlap`."""
+def fleet(rng, count, years):
+    """One to four types, with momentary failures and overhauls. No asset fails while it is out."""
     hours, is_stormy = event_hours(rng, count, years)
     assets = max(2, round(count / years / rng.choice([0.1, 0.5, 2, 6])))
     assets, types = min(assets, 3000), rng.integers(1, 5)
@@ -82,7 +82,7 @@ def fleet(rng, count, years, may_overlap=False):
         "end": np.concatenate([hours + length, overhauls + rng.lognormal(4, 1, planned)]),
         "kind": ["forced"] * len(hours) + ["planned"] * planned,
     })  # fmt: skip
-    rows = rows if may_overlap else _while_up(rows, "equipment_id")
+    rows = _while_up(rows, "equipment_id")
     equipment = pl.DataFrame({"equipment_id": np.arange(assets), "type": np.arange(assets) % types})
     return {"equipment": equipment, "outages": _finished(rows, years)}
 
