@@ -19,6 +19,7 @@ from transforms.structure.solved import Solved
 _MOST_COPIES = 10_000
 _SEARCH_WORK = 3e8  # visits to nodes: a few seconds
 _NEXT_TO_NOTHING = 1e-3  # of a plan's gain
+_STEADY = 0.01  # a target whose mean is this near its last value may be planned by either
 
 
 @dataclass(frozen=True)
@@ -172,7 +173,9 @@ class Reinforcement:
         plans, steps = ({}, []) if options.budget is None else self._for_budget(options.budget)
         if options.target_unavailability:
             plans |= self._cheapest(options.target_unavailability)
-        if self.mission and any(answer.plan.spent for answer in plans.values()):
+        at_end = self.circuit.probability(self.q)
+        moves = self.mission and abs(self.mission.mean.value - at_end) > _STEADY * at_end
+        if moves and any(answer.plan.spent for answer in plans.values()):
             self._limited(
                 "For a budget or a target, its plans lower the probability at mission_h, and not the mean over the "
                 "mission. Compare their mean_unavailability, and see priorities, which follow the mean."

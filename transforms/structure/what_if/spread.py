@@ -57,8 +57,8 @@ class _Drawn:
         slopes["mean_unavailability"] = slopes["unavailability"]
         if mission := model.mission:
             case, grid = Case(q), mission.mean.grid
-            birnbaum = sum(stretch.weights @ stretch.birnbaum for stretch in mission.stretches(case, grid))
-            of_mean = np.tile(birnbaum * q * (1 - q), (2, 1))
+            mean_birnbaum = sum(stretch.weights @ stretch.birnbaum for stretch in mission.stretches(case, grid))
+            of_mean = np.tile(mean_birnbaum * q * (1 - q), (2, 1))
             slopes["mean_unavailability"] = of_mean, self.deviates.slopes(mission.stretches(case, grid))
         sources = Draws(
             np.concatenate([self.rates.values.reshape(-1, self.count), np.exp(self.deviates.scores)])[None],
