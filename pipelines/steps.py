@@ -77,7 +77,7 @@ _SUBJECT_STEPS = (
     Step(
         "adequacy", "adequacy", "transforms.adequacy.assess:assess_adequacy",
         needs=("equipment", "rates", "units", "loads"),
-        uses=("ties", "profiles", "outage_statistics", "distributions"),
+        uses=("ties", "profiles", "common_causes", "outage_statistics", "distributions"),
         makes=(
             "adequacy", "adequacy_by_month", "adequacy_by_hour", "adequacy_modes", "adequacy_sensitivity",
             "adequacy_group_sensitivity", "adequacy_capacity_sensitivity", "adequacy_percentiles",

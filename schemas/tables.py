@@ -30,6 +30,7 @@ class InputTable:
     sized_by: tuple[str, ...] = ()  # a file with rows needs one of these optional columns too
     key: tuple[str, ...] = ()  # no two rows agree in all of these
     defaults: dict[str, str | float | bool] = field(default_factory=dict)
+    readings: tuple[pl.Expr, ...] = ()  # rewrite a custom of the field into our terms, before any check
     rules: tuple[Rule, ...] = ()
     assets: tuple[str, ...] = ("equipment_id",)  # columns that name rows of `equipment`
     may_be_assets: tuple[str, ...] = ()  # columns matched to `equipment` where they can be, and else left to the step

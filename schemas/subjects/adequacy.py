@@ -34,7 +34,28 @@ class AdequacySettings(Section):
         description="Exactly so many periods, in place of a precision; "
         "`monte_carlo` draws a state for each of their hours.",
     )
+    max_work: int = Field(
+        default=30_000_000_000,
+        ge=1000,
+        le=10**18,
+        description="The work of sampling: about assets × samples, or failures and repairs × areas × years. "
+        "More `years` are refused; sampling towards `precision` stops here, with a warning.",
+    )
+    time_marks: Annotated[Literal["start", "end"], AnyCase] | None = Field(
+        default=None,
+        description="Whether a `time` of loads and profiles is when its step starts or ends. "
+        "Default: the start, with a doubt where the times look like ends.",
+    )
     sensitivity: bool = Field(default=True, description="Whether to publish the sensitivities.")
+
+
+def _repeated_hour_renumbered(series: str) -> pl.Expr:
+    """Hours that follow the clock repeat a number on the day when it goes back. That day's 25 rows come in turn."""
+    hour, day = col("hour"), (series, "time")
+    is_long_day = (pl.len().over(day) == 25) & (hour.n_unique().over(day) == 24)
+    is_long_day &= ~(col("time") + pl.duration(hours=24)).is_in(col("time").implode())
+    in_turn = (hour.min() + hour.rank("ordinal") - 1).over(day)
+    return pl.when(is_long_day).then(in_turn).otherwise(hour).cast(pl.Int64).alias("hour")
 
 
 _BY_PERIOD = "period_h lolp+se epns_mw+se lolf+se lole_h+se eens_mwh+se"
@@ -51,10 +72,11 @@ INPUTS: list[InputTable] = [
     ),
     InputTable(
         "loads",
-        "The load of each area, by the hour; with neither hour nor time, one constant load for 8,760 h.",
+        "The load of each area, by the hour or a part of it; with no hour or time, one constant load for 8,760 h.",
         required=("load_mw",),
         optional=("area", "hour", "time"),
         key=("area", "hour", "time"),
+        readings=(_repeated_hour_renumbered("area"),),
         assets=(),
     ),
     InputTable(
@@ -63,6 +85,7 @@ INPUTS: list[InputTable] = [
         required=("equipment_id", "available_mw"),
         one_of=("hour", "time"),
         key=("equipment_id", "hour", "time"),
+        readings=(_repeated_hour_renumbered("equipment_id"),),
     ),
     InputTable(
         "ties",
@@ -82,7 +105,7 @@ RESULTS: list[ResultTable] = [
         "Loss of load, for the system and each area.",
         "scope",
         """method period_h lolp+se epns_mw+se lolf+se lold_h+se lole_h+se lole_days+se eens_mwh+se
-        lolp_low lolp_high epns_mw_low epns_mw_high samples step_mw method_reason""",
+        lolp_low lolp_high epns_mw_low epns_mw_high samples step_mw method_reason shed_h+se""",
     ),
     ResultTable("adequacy_by_month", "Loss of load in each month, where loads carry times.", "scope month", _BY_PERIOD),
     ResultTable(
@@ -94,7 +117,7 @@ RESULTS: list[ResultTable] = [
     ResultTable("adequacy_modes", "Which areas are short of power together.", "areas", "probability+se epns_mw+se"),
     ResultTable(
         "adequacy_sensitivity",
-        "How the system's indices move with each unit and tie.",
+        "How the system's indices move with each unit, tie and common cause.",
         "equipment_id",
         f"type {_SENSITIVITIES}",
     ),

@@ -28,6 +28,9 @@ class RatesSettings(Section):
     )
 
 
+# Published test systems write an asset that never fails with zeros throughout.
+_NEVER_FAILS = (col("unavailability") == 0) & (col("mttf_h") == 0)
+
 INPUTS: list[InputTable] = [
     InputTable(
         "equipment",
@@ -40,6 +43,10 @@ INPUTS: list[InputTable] = [
         ),
         key=("equipment_id",),
         defaults={"type": "untyped"},
+        readings=(
+            pl.when(_NEVER_FAILS).then(None).otherwise("mttf_h").alias("mttf_h"),
+            col("failures_per_year").fill_null(pl.when(_NEVER_FAILS).then(0.0)),
+        ),
         rules=(
             Rule("retired", col("retired") < col("installed"), "Retired before it was installed. Correct either date."),
             Rule("life", RATES["life"].is_infinite(), "A life of 0 hours is no life. Give a mean above 0."),

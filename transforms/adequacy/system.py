@@ -1,49 +1,65 @@
 """A power system as arrays, and what every method measures of it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from functools import cached_property
 
 import numpy as np
+import polars as pl
 
 from schemas.distributions import Distribution
 
+SYSTEM = "system"  # the scope of all areas together, and the name of an only area that has none
 MAX_AREAS = 62  # a set of areas, with one more bit for the system, is an int64
 
-# The last axis of `Tally.periods`; the first three are also that of `Tally.assets`.
-HOURS, EVENTS, ENERGY, DAYS = range(4)
+# The last axis of `Tally.periods`: hours of loss, entries into it, MWh lost, hours in which the scope's own load is
+# cut, and days. The first three are also the last axis of `Tally.assets`.
+HOURS, EVENTS, ENERGY, SHED, DAYS = range(5)
+MEASURES = 5
+HOURS_OF_DAY, MONTHS = slice(24), slice(24, None)  # the bins of `Tally.periods`
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """Each row of the loads stands for `hour_weight` hours: 1, or 8,760 for a constant load."""
+    """When each row of the loads holds. Arrays call a row an hour, though it lasts `step_h` hours."""
 
-    hour_weight: float
+    step_h: float  # 1, a part of an hour, or 8,760 for a constant load
     day: np.ndarray
     month: np.ndarray  # an index into `months`
     hour_of_day: np.ndarray
     months: list[str]  # empty where loads carry no times
+    span: tuple[datetime, datetime] | None = None  # [start, end), where they do
 
     @property
     def period_h(self) -> float:
-        return self.hour_weight * len(self.day)
+        return self.step_h * len(self.day)
 
     @property
-    def day_weight(self) -> float:
-        return max(1.0, self.hour_weight / 24)
+    def days_per_peak_h(self) -> float:
+        """What an hour of loss in a day's riskiest row adds to `lole_days`."""
+        return max(1.0, self.step_h / 24) / self.step_h
+
+    @cached_property
+    def day_starts(self) -> np.ndarray:
+        return np.flatnonzero(np.diff(self.day, prepend=-1))
 
     @cached_property
     def bins(self) -> np.ndarray:
-        """The two rows of `Tally.periods` that each hour counts in: its hour of the day, and 24 + its month."""
-        return np.column_stack([self.hour_of_day, 24 + self.month]).astype(np.int64)
+        """The two rows of `Tally.periods` that each hour counts in: its hour of the day, and its month."""
+        return np.column_stack([self.hour_of_day, MONTHS.start + self.month]).astype(np.int64)
 
     @property
     def bin_count(self) -> int:
-        return 24 + max(1, len(self.months))
+        return MONTHS.start + max(1, len(self.months))
 
 
 @dataclass(frozen=True)
-class System:
-    """Assets are the units and then the ties, each sorted by id. Rates are per hour, and NaN where unknown."""
+class PowerSystem:
+    """Areas with loads, and assets that are up or down, each independently of the others.
+
+    The assets are the units, then the ties, then the common causes that are neither. A unit or a tie works while it
+    is up and so are all its causes. Power is in MW; rates are per hour, and NaN where unknown.
+    """
 
     areas: list[str]
     ids: list[str]
@@ -53,17 +69,23 @@ class System:
     profile: np.ndarray  # of each unit: its column in `available`, or -1
     ends: np.ndarray  # [tie, (from, to)]
     limits: np.ndarray  # [tie, (forward, reverse)]
+    members: dict[int, np.ndarray]  # by cause: the other units and ties that stop while it is down
     unavailability: np.ndarray
     failure_rate: np.ndarray
     repair_rate: np.ndarray
     laws: list[tuple[Distribution | None, Distribution | None]]  # life and repair, where given
     loads: np.ndarray  # [hour, area]
-    available: np.ndarray  # [hour, profile]
+    available: np.ndarray  # [hour, profile], never below 0
     calendar: Calendar
 
     @property
-    def units(self) -> int:
+    def unit_count(self) -> int:
         return len(self.area)
+
+    @property
+    def ties(self) -> slice:
+        """Their places among the assets."""
+        return slice(self.unit_count, self.unit_count + len(self.ends))
 
     @cached_property
     def flux(self) -> np.ndarray:
@@ -71,8 +93,18 @@ class System:
         return np.nan_to_num(self.failure_rate * (1 - self.unavailability))
 
     @cached_property
+    def down_chance(self) -> np.ndarray:
+        """Unavailabilities; an asset whose outages take no time gets a trace of one, so that its down state exists."""
+        return np.where((self.unavailability == 0) & (self.flux > 0), 1e-15, self.unavailability)
+
+    @cached_property
     def can_fail(self) -> np.ndarray:
         return (self.unavailability > 0) | (self.flux > 0)
+
+    @cached_property
+    def can_stop(self) -> np.ndarray:
+        """By its own failure or a cause's."""
+        return self.stopped(self.can_fail)
 
     @cached_property
     def lacks_rates(self) -> np.ndarray:
@@ -82,12 +114,27 @@ class System:
     @cached_property
     def tolerance(self) -> float:
         """A shortfall this small, in MW, is rounding: capacity equal to load is no loss."""
-        return 1e-11 * max(self.loads.sum(axis=1).max(), 1e-3)
+        return 1e-11 * max(np.abs(self.loads).sum(axis=1).max(), 1e-3)
 
     @property
     def can_be_short(self) -> bool:
-        """False only if each area meets its own load even with everything down that can fail."""
-        return bool((self.margins(np.flatnonzero(~self.can_fail[: self.units])) < -self.tolerance).any())
+        """False only if each area meets its own load even with everything stopped that can stop."""
+        return bool((self.margins(np.flatnonzero(~self.can_stop[: self.unit_count])) < -self.tolerance).any())
+
+    def stopped(self, is_down: np.ndarray) -> np.ndarray:
+        """Which assets do not work when these are down. The last axis is the asset's."""
+        is_stopped = is_down.copy()
+        for cause, members in self.members.items():
+            is_stopped[..., members] |= is_down[..., [cause]]
+        return is_stopped
+
+    def stop_lists(self) -> tuple[np.ndarray, np.ndarray]:
+        """For kernels: asset k stops the units and ties `stops[first[k]:first[k + 1]]`, itself too if it is one."""
+        lists = [[asset] if asset < self.ties.stop else [] for asset in range(len(self.ids))]
+        for cause, members in self.members.items():
+            lists[cause] += members.tolist()
+        first = np.cumsum([0, *map(len, lists)]).astype(np.uint32)
+        return first, np.array([member for stops in lists for member in stops], np.uint32)
 
     def unit_mw(self, unit: int | np.integer) -> np.ndarray | float:
         return self.available[:, self.profile[unit]] if self.profile[unit] >= 0 else self.capacity[unit]
@@ -100,23 +147,34 @@ class System:
             margins[:, self.area[unit]] += self.unit_mw(unit)
         return margins
 
+    def held(self, assets: np.ndarray, is_down: np.ndarray | bool) -> "PowerSystem":
+        """With these assets down, or up, for good."""
+        u, failure_rate = self.unavailability.copy(), self.failure_rate.copy()
+        u[assets], failure_rate[assets] = is_down, 0.0
+        return replace(self, unavailability=u, failure_rate=failure_rate)
+
 
 @dataclass
 class Tally:
     """Totals over the period. Scopes are the areas and then the system."""
 
-    periods: np.ndarray  # [bin, scope, (HOURS, EVENTS, ENERGY, DAYS)]
+    periods: np.ndarray  # [bin, scope, measure]
     assets: np.ndarray  # [asset, (HOURS, EVENTS, ENERGY)]: down less up, leaving out the asset's own failures
     ties: np.ndarray  # [tie]: hours in which more capacity would serve more load
 
+    @property
+    def totals(self) -> np.ndarray:
+        """[scope, measure], over the whole period."""
+        return self.periods[MONTHS].sum(axis=0)
+
     @classmethod
     def from_hours(cls, calendar: Calendar, hourly: np.ndarray, assets: np.ndarray, ties: np.ndarray) -> "Tally":
-        """`hourly` is [hour, scope, (HOURS, EVENTS, ENERGY)]."""
-        periods = np.zeros((calendar.bin_count, hourly.shape[1], 4))
+        """`hourly` is [hour, scope, (HOURS, EVENTS, ENERGY, SHED)]."""
+        periods = np.zeros((calendar.bin_count, hourly.shape[1], MEASURES))
         for bins in calendar.bins.T:
             np.add.at(periods[:, :, :DAYS], bins, hourly)
-        peaks = np.maximum.reduceat(hourly[:, :, HOURS], np.flatnonzero(np.diff(calendar.day, prepend=-1)))
-        periods[-1, :, DAYS] = peaks.sum(axis=0) * calendar.day_weight / calendar.hour_weight
+        peaks = np.maximum.reduceat(hourly[:, :, HOURS], calendar.day_starts)
+        periods[-1, :, DAYS] = peaks.sum(axis=0) * calendar.days_per_peak_h
         return cls(periods, assets, ties)
 
 
@@ -130,6 +188,6 @@ class Outcome:
     samples: int | None = None
     step_mw: float | None = None
     unseen: float = 0.0  # the probability that a loss may have, and yet not be in the tally
-    heaviest: tuple[float, float] = (0.0, 0.0)  # the most hours, and the most energy, that one sample added
+    heaviest: tuple[float, ...] = (0.0, 0.0, 0.0)  # the most HOURS, EVENTS and ENERGY that one sample added
     percentiles: list[tuple[str, float, float, float]] | None = None
-    warnings: list[str] = field(default_factory=list)
+    problems: list[pl.DataFrame] = field(default_factory=list)

@@ -10,9 +10,10 @@ from pipelines.ingest.study import study_from_frames
 from pipelines.running.runner import evaluate
 
 
-def run(tables, study=None, **adequacy):
+def run(tables, study=None, analyses=("adequacy",), sections=None, **adequacy):
     frames = {name: pl.DataFrame(rows, strict=False) for name, rows in tables.items() if len(rows)}
-    return evaluate(study_from_frames(frames, {"adequacy": adequacy, "study": study or {}}), ["adequacy"])[1]
+    settings = {"adequacy": adequacy, "study": study or {}} | (sections or {})
+    return evaluate(study_from_frames(frames, settings), list(analyses))[1]
 
 
 def by(rows, key):
@@ -66,10 +67,45 @@ def random_system(seed, areas=None, hours=None, profiles=None, most_assets=11):
     return {"equipment": equipment, "units": units, "ties": ties, "loads": loads, "profiles": available}
 
 
+def with_causes(tables, seed, count=3):
+    """Causes whose members overlap. One may be a member of another, and a unit or a tie may be a cause too."""
+    rng = np.random.default_rng(seed)
+    assets = [row["equipment_id"] for row in tables["units"] + tables["ties"]]
+    causes = [f"C{k}" for k in range(count)]
+    pairs = {(cause, str(member)) for cause in causes for member in rng.choice(assets, rng.integers(1, 4))}
+    if rng.random() < 0.4:
+        pairs.add((causes[0], causes[-1]))
+    if rng.random() < 0.5:
+        pairs.add(tuple(map(str, rng.choice(assets, 2, replace=False))))
+    equipment = [
+        {"equipment_id": cause, "type": "cause", "failures_per_year": float(rng.choice([0, 2, 9, 20])), "mttr_h": 30.0}
+        for cause in causes
+    ]
+    rows = [{"cause_id": cause, "equipment_id": member} for cause, member in sorted(pairs)]
+    return tables | {"equipment": tables["equipment"] + equipment, "common_causes": rows}
+
+
+def wild_system(seed):
+    """Rates and repair times that span orders of magnitude, so that each figure rests on other rare states."""
+    rng = np.random.default_rng(seed)
+    tables = random_system(seed, areas=int(rng.integers(1, 4)), hours=int(rng.choice([1, 2, 3])), most_assets=8)
+    if seed % 3 == 0:
+        tables = with_causes(tables, seed, 2)
+    for row in tables["equipment"]:
+        row |= {"failures_per_year": float(rng.choice([0.01, 5])), "mttr_h": float(rng.choice([1, 50, 500]))}
+    for row in tables["loads"]:
+        row["load_mw"] *= float(rng.choice([0.2, 0.6, 1.3], p=[0.5, 0.4, 0.1]))
+    for row in tables["profiles"]:
+        row["available_mw"] *= int(rng.integers(2))
+    return tables
+
+
 class BruteForce:
     def __init__(self, tables):
         self.units, self.ties = tables["units"], tables["ties"]
         self.ids = [asset["equipment_id"] for asset in self.units + self.ties]
+        causes = [(row["cause_id"], row["equipment_id"]) for row in tables.get("common_causes", ())]
+        self.ids += sorted({cause for cause, _ in causes} - set(self.ids))
         figures = {row["equipment_id"]: row for row in tables["equipment"]}
         self.failure = np.array([figures[name]["failures_per_year"] / 8760 for name in self.ids])
         self.repair = np.array([1 / figures[name]["mttr_h"] for name in self.ids])
@@ -80,12 +116,15 @@ class BruteForce:
         self.weight = 1 if "hour" in tables["loads"][0] else 8760
         self.period_h = self.weight * len(self.loads)
         self.down = np.array(list(product((0, 1), repeat=len(self.ids))))
+        self.stopped = self.down.copy()
+        for cause, member in causes * len(causes):
+            self.stopped[:, self.ids.index(member)] |= self.stopped[:, self.ids.index(cause)]
         self.sets = np.array(sorted(product((0, 1), repeat=len(self.areas)), key=sum))
         self.margins = np.repeat(-self.loads[None], len(self.down), axis=0).astype(float)  # [state, hour, area]
         for k, unit in enumerate(self.units):
             mw = [row["available_mw"] for row in tables["profiles"] if row["equipment_id"] == unit["equipment_id"]]
             self.margins[:, :, self.areas.index(unit["area"])] += np.outer(
-                1 - self.down[:, k], mw or unit["capacity_mw"]
+                1 - self.stopped[:, k], mw or unit["capacity_mw"]
             )
         self.curtailment, self.short = self.curtail(self.margins)
 
@@ -95,7 +134,7 @@ class BruteForce:
             a, b = (self.sets[:, self.areas.index(tie[end])] for end in ("from_area", "to_area"))
             more = 1e-4 * (tie["equipment_id"] == more_on)
             inward = (tie["capacity_mw"] + more) * (b > a) + (tie["reverse_capacity_mw"] + more) * (a > b)
-            deficits -= np.outer(1 - self.down[:, k], inward)[:, None]
+            deficits -= np.outer(1 - self.stopped[:, k], inward)[:, None]
         worst = deficits.max(axis=2)
         short = self.sets[(deficits > worst[..., None] - 1e-9).argmax(axis=2)]
         return worst, np.concatenate([short, short.any(axis=2, keepdims=True)], axis=2)
@@ -178,6 +217,7 @@ class BruteForce:
         """{(table, key, column): value} of everything that a method publishes."""
         indices, found = self.indices(is_counted=is_counted), {}
         shares = [*self.shares(), indices["epns_mw"]]
+        is_cut = np.concatenate([self.margins < -1e-9, self.short[..., -1:]], axis=2) & self.short
         daily = np.tensordot(self.chances(), self.short, 1).max(axis=0) * (365 if self.weight > 1 else 1)
         for at, scope in enumerate([*self.areas, "system"]):
             values = {
@@ -185,6 +225,7 @@ class BruteForce:
                 "lolf": max(indices["lolf"][at], 0),
                 "epns_mw": shares[at],
                 "lole_days": daily[at],
+                "shed_h": self.mean(is_cut[..., at]) * self.period_h,
             }
             found |= {("adequacy", scope, name): value for name, value in values.items()}
         for name, (probability, epns_mw) in self.modes().items():

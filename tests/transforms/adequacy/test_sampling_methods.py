@@ -10,7 +10,7 @@ from pipelines import InputError
 from pipelines.command.starter import EXAMPLES
 from pipelines.ingest.study import read_study
 from pipelines.running.runner import evaluate
-from tests.transforms.adequacy.systems import BruteForce, by, published, random_system, run
+from tests.transforms.adequacy.systems import BruteForce, by, published, random_system, run, wild_system
 from tests.transforms.adequacy.test_exact_methods import identical_units
 
 
@@ -47,6 +47,32 @@ def test_two_standard_errors_cover_about_95_percent(method, hours):
     ]
     assert 0.935 < np.mean([abs(score) < 2 for found in runs for score in found.values()]) < 0.97
     assert np.mean([abs(found["adequacy", "system", "lolp"]) < 2 for found in runs]) > 0.9
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_each_index_has_an_honest_error_where_rates_span_orders_of_magnitude(seed):
+    tables = wild_system(seed)
+    wanted = {place: value for place, value in BruteForce(tables).figures().items() if place[0] == "adequacy"}
+    sampled = published(run(tables, method="monte_carlo", max_samples=16_384, precision=1e-6), wanted)
+    for place, (value, error) in sampled.items():
+        assert value == pytest.approx(wanted[place], rel=1e-9, abs=4.5 * error), place
+
+
+def test_a_rare_loss_that_needs_a_profile_down_in_its_best_hour_is_drawn():
+    figures = [(2.5, 0.01, 500), (1, 0.01, 1), (7, 5, 50), (5, 5, 1), (7, 0.01, 500)]
+    tables = {
+        "equipment": [
+            {"equipment_id": f"G{k}", "failures_per_year": f, "mttr_h": h} for k, (_, f, h) in enumerate(figures)
+        ],
+        "units": [{"equipment_id": f"G{k}", "capacity_mw": float(mw)} for k, (mw, _, _) in enumerate(figures)],
+        "loads": [{"hour": 1, "load_mw": 2.33}, {"hour": 2, "load_mw": 1.0}],
+        "profiles": [{"equipment_id": "G0", "hour": 1 + k, "available_mw": mw} for k, mw in enumerate((2.5, 0.0))],
+    }
+    exact, sampled = (
+        run(tables, method=method, years=20_000)["adequacy"].row(0, named=True) for method in ("exact", "monte_carlo")
+    )
+    for name in ("lolp", "lolf", "epns_mw"):
+        assert abs(sampled[name] - exact[name]) < 4 * sampled[f"{name}_se"] < 0.2 * exact[name]
 
 
 def test_importance_sampling_reaches_a_loss_of_one_in_a_billion():

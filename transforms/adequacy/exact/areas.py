@@ -4,14 +4,15 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from transforms.adequacy.exact.capacity import AreaTable, Integral, jet_product, step_signs
+from transforms.adequacy.exact.capacity import AreaTable, Integral, Request, jet_product, step_signs
 from transforms.adequacy.exact.corridors import TieStates, Topology
 from transforms.adequacy.exact.folding import Folding, Lattice, TooLarge
 from transforms.adequacy.exact.mesh_kernel import Lattices, integrate_mesh
-from transforms.adequacy.system import System
+from transforms.adequacy.system import PowerSystem
 from transforms.workers import Workers
 
 MOST_AREAS = 16  # every set of areas has its column in `modes`
@@ -32,12 +33,26 @@ class _Pass:
     corridors: list[np.ndarray]  # `given` for their states
 
 
+class _Cases(NamedTuple):
+    """What has to be integrated of a series of margins. A change of hour is mixed if some areas gain and some lose."""
+
+    hours: np.ndarray  # [case, area]: the distinct margins
+    hour_case: np.ndarray
+    rises: np.ndarray  # of each change of hour: whether areas only lose by it
+    mixed: np.ndarray
+    pairs: np.ndarray  # the distinct pairs of cases that mixed changes join
+    pair_case: np.ndarray
+
+
 class Areas:
-    def __init__(self, system: System, tables: list[AreaTable], step_mw: float, wants_given: bool) -> None:
+    """The sum, over the areas' capacity tables and the ties' states, of each failure mode's probability and MW."""
+
+    def __init__(self, system: PowerSystem, tables: list[AreaTable], step_mw: float, request: Request) -> None:
         self.count = len(tables)
         if self.count > MOST_AREAS:
             raise TooLarge
-        self.system, self.step_mw, self.wants_given = system, step_mw, wants_given
+        self.system, self.step_mw = system, step_mw
+        self.wants_given, self.wants_areas = request.wants_sensitivities, request.wants_areas
         self.tolerance = system.tolerance / step_mw
         self.jets = [np.ascontiguousarray(table.jets[:, ::-1]) for table in tables]  # by rising margin
         self.sizes = np.array([jets.shape[1] for jets in self.jets])
@@ -74,9 +89,9 @@ class Areas:
         ]
 
     def _fold(
-        self, own: list[list[Lattice]], ties: _Ties, folding: Folding
+        self, by_area: list[list[Lattice]], ties: _Ties, folding: Folding
     ) -> tuple[list[list[Lattice]], list[np.ndarray]]:
-        nodes, given = list(own), [np.zeros(jets.shape) for _, jets in ties.corridors]
+        nodes, given = list(by_area), [np.zeros(jets.shape) for _, jets in ties.corridors]
         for leaf, parent, link in self.topology.folds:
             limits, jets = _NO_TIE if link is None else ties.corridors[link]
             limits = limits if parent < leaf else limits[:, ::-1]
@@ -85,10 +100,10 @@ class Areas:
             )
         return [nodes[area] for area in self.topology.core], given
 
-    def _solve(self, own: list[list[Lattice]], ties: _Ties, wants_given: bool) -> _Pass:
+    def _solve(self, by_area: list[list[Lattice]], ties: _Ties, wants_given: bool) -> _Pass:
         """If `wants_given`, it also fills the lattices' own."""
         folding, joint = Folding(self.tolerance), ties.joint
-        core, corridors = self._fold(own, ties, folding)
+        core, corridors = self._fold(by_area, ties, folding)
         lattices = [lattice for node in core for lattice in node]
         starts = np.cumsum([0, *(lattice.size + 1 for lattice in lattices)])
         jets = np.zeros((3, starts[-1]))
@@ -110,41 +125,48 @@ class Areas:
         return _Pass(modes, jet_product(given_ties, joint.weights).sum(axis=1), corridors)
 
     def _losses(self, margins: np.ndarray) -> tuple[_Pass, list[np.ndarray]]:
-        own = self._lattices(margins)
-        return self._solve(own, self.ties, self.wants_given), [lattice.given for (lattice,) in own]
+        by_area = self._lattices(margins)
+        return self._solve(by_area, self.ties, self.wants_given), [lattice.given for (lattice,) in by_area]
 
     def _thinned(self, margins: np.ndarray, keep: float) -> list[list[Lattice]]:
         """Each area's own deficit is kept with this probability, and else forgiven: its margin becomes 0."""
-        own = self._lattices(margins, is_named=False)
-        for area, (whole,) in enumerate(own):
+        by_area = self._lattices(margins, is_named=False)
+        for area, (whole,) in enumerate(by_area):
             jets, short = whole.jets.copy(), self._short_states(whole)
             jets[:, :short] *= keep
             forgiven = whole.jets[:, :short].sum(axis=1, keepdims=True) * (1 - keep)
-            own[area] = [Lattice(whole.offset, (1,), (0,), jets), Lattice((0.0,), (1,), (0,), forgiven)]
-        return own
+            by_area[area] = [Lattice(whole.offset, (1,), (0,), jets), Lattice((0.0,), (1,), (0,), forgiven)]
+        return by_area
 
     def _short_states(self, lattice: Lattice) -> int:
         return min(max(math.ceil(-lattice.offset[0] - self.tolerance), 0), lattice.size)
 
     def _shares(self, margins: np.ndarray, keep: float) -> np.ndarray:
         """What each area's deficit adds to EPNS. Its mean over `keep` from 0 to 1 is the Shapley value (Owen, 1972)."""
-        own = self._thinned(margins, keep)
-        self._solve(own, self.ties, True)
+        by_area = self._thinned(margins, keep)
+        self._solve(by_area, self.ties, True)
         shares = np.zeros(self.count)
-        for area, (kept, forgiven) in enumerate(own):
+        for area, (kept, forgiven) in enumerate(by_area):
             short = self._short_states(kept)
             shares[area] = self.jets[area][0, :short] @ (kept.given[2, :short] - forgiven.given[2, 0])
         return shares
+
+    def _shedding(self, margins: np.ndarray) -> np.ndarray:
+        """The probability that each area is short with a deficit of its own: only those states bear its name."""
+        by_area = []
+        for (whole,) in self._lattices(margins):
+            short = self._short_states(whole)
+            deficits = Lattice(whole.offset, whole.short, whole.follows, whole.jets[:, :short].copy())
+            surpluses = Lattice((whole.offset[0] + short,), whole.short, (0,), whole.jets[:, short:].copy())
+            by_area.append([lattice for lattice in (deficits, surpluses) if lattice.size])
+        return self._solve(by_area, self.ties, False).modes[0] @ self.membership
 
     def _slopes(self, margins: np.ndarray) -> list[np.ndarray]:
         """For each corridor's states, the probability that more capacity would serve more load."""
         given = self._solve(self._lattices(margins, is_named=False), self._nudged, True).corridors
         return [np.subtract(*np.split(corridor[2], 2)) / self.nudge for corridor in given]
 
-    def _cases(
-        self, margins: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The distinct hours and each hour's; the rises; the mixed steps, their distinct pairs and each step's."""
+    def _cases(self, margins: np.ndarray) -> _Cases:
         hours, hour_case = np.unique(margins, axis=0, return_inverse=True)
         change = np.diff(margins, axis=0)
         worsens, eases = change.min(axis=1) < 0, change.max(axis=1) > 0
@@ -152,7 +174,7 @@ class Areas:
         pairs, pair_case = np.unique(
             np.column_stack([hour_case[mixed], hour_case[mixed + 1]]), axis=0, return_inverse=True
         )
-        return hours, hour_case, worsens & ~eases, mixed, pairs, pair_case
+        return _Cases(hours, hour_case, worsens & ~eases, mixed, pairs, pair_case)
 
     def integrate(self, margins: np.ndarray, workers: Workers) -> Integral:
         """`margins` is [hour, area], with every unit of the tables up."""
@@ -163,43 +185,50 @@ class Areas:
             np.bincount(pair_case),
         )
         by_case, entries = np.zeros((3, len(hours), self.count + 1)), np.zeros((len(pairs), self.count + 1))
-        modes = np.zeros((3, 1 << self.count))
+        modes, shed = np.zeros((3, 1 << self.count)), np.zeros((len(hours), self.count))
         givens = [np.zeros(jets.shape) for jets in (*self.jets, *(jets for _, jets in self.ties.corridors))]
         slopes = [np.zeros(len(limits)) for limits, _ in self.ties.corridors]
 
-        def book_hour(case: int, found: tuple[_Pass, list[np.ndarray]]) -> None:
-            by_case[:2, case, :-1], by_case[:, case, -1] = found[0].modes[:2] @ self.membership, found[0].loss
-            modes[:] += counts[case] * found[0].modes
-            for total, given in zip(givens, found[1] + found[0].corridors, strict=True):
+        def book_hour(case: int, losses: tuple[_Pass, list[np.ndarray]]) -> None:
+            solved, area_givens = losses
+            by_case[:2, case, :-1], by_case[:, case, -1] = solved.modes[:2] @ self.membership, solved.loss
+            modes[:] += counts[case] * solved.modes
+            for total, given in zip(givens, area_givens + solved.corridors, strict=True):
                 total += counts[case] * given
                 total[1] += signs[case] * given[0]
 
-        def book_step(pair: int, found: tuple[_Pass, list[np.ndarray]]) -> None:
-            entries[pair] = *(found[0].modes[0] @ self.membership), found[0].loss[0]
-            for total, given in zip(givens, found[1] + found[0].corridors, strict=True):
+        def book_step(pair: int, losses: tuple[_Pass, list[np.ndarray]]) -> None:
+            solved, area_givens = losses
+            entries[pair] = *(solved.modes[0] @ self.membership), solved.loss[0]
+            for total, given in zip(givens, area_givens + solved.corridors, strict=True):
                 total[1] += pair_counts[pair] * given[0]
 
         def book_shares(case: int, weight: float, shares: np.ndarray) -> None:
             by_case[2, case, :-1] += weight * shares
 
-        def book_slopes(case: int, found: list[np.ndarray]) -> None:
-            for total, slope in zip(slopes, found, strict=True):
+        def book_shedding(case: int, chances: np.ndarray) -> None:
+            shed[case] = chances
+
+        def book_slopes(case: int, by_corridor: list[np.ndarray]) -> None:
+            for total, slope in zip(slopes, by_corridor, strict=True):
                 total += counts[case] * slope
 
-        jobs: list[tuple[Callable, Callable]] = []
+        jobs: list[tuple[Callable, Callable]] = []  # an integral, and what books it
         for case, hour in enumerate(hours[:, None]):
             jobs.append((partial(self._losses, hour), partial(book_hour, case)))
-            jobs += [
-                (partial(self._shares, hour, keep), partial(book_shares, case, weight))
-                for keep, weight in zip(self.points, self.weights, strict=True)
-            ]
+            if self.wants_areas:
+                jobs.append((partial(self._shedding, hour), partial(book_shedding, case)))
+                jobs += [
+                    (partial(self._shares, hour, keep), partial(book_shares, case, weight))
+                    for keep, weight in zip(self.points, self.weights, strict=True)
+                ]
             if self.wants_given and slopes:
                 jobs.append((partial(self._slopes, hour), partial(book_slopes, case)))
         jobs += [(partial(self._losses, hours[pair]), partial(book_step, at)) for at, pair in enumerate(pairs)]
         # Many short jobs are mostly Python, and threads would only fight over its lock.
         spread = workers.map if len(jobs) < 200 or self.seconds(margins) > 0.005 * len(jobs) else map
-        for done, found in enumerate(spread(_call, (work for work, _ in jobs))):
-            jobs[done][1](found)
+        for done, result in enumerate(spread(_call, (work for work, _ in jobs))):
+            jobs[done][1](result)
             workers.progress((done + 1) / len(jobs), f"{done + 1:,} of {len(jobs):,} integrals")
         hourly = by_case[:, hour_case]
         hourly[1, 1:] += rises[:, None] * np.diff(hourly[0], axis=0)
@@ -208,6 +237,7 @@ class Areas:
             table[2] *= self.step_mw
         return Integral(
             hourly,
+            np.column_stack([shed[hour_case], hourly[0, :, -1]]),
             [given[:, ::-1] for given in givens[: self.count]],
             modes,
             *self._tie_effects(givens[self.count :], slopes),
@@ -220,15 +250,15 @@ class Areas:
             for tie in corridor.ties if self.wants_given else ():
                 up, down = corridor.tie_values(tie, given)
                 effects[:, tie] = down - up
-                hours[tie] = (1 - system.unavailability[system.units + tie]) * corridor.tie_values(
+                hours[tie] = (1 - system.unavailability[system.unit_count + tie]) * corridor.tie_values(
                     tie, np.stack([slope] * 3)
                 )[0][0]
         return effects, hours
 
-    def _pass_seconds(self, own: list[list[Lattice]], ties: _Ties) -> float:
+    def _pass_seconds(self, by_area: list[list[Lattice]], ties: _Ties) -> float:
         folding = Folding(self.tolerance, most_work=2e9)
-        core, _ = self._fold(own, ties, folding)
-        joint, is_double = ties.joint, len(own[0][0].offset) == 2
+        core, _ = self._fold(by_area, ties, folding)
+        joint, is_double = ties.joint, len(by_area[0][0].offset) == 2
         # Each node's states in its window, summed over its lattices: [tie state, depth].
         sizes = [np.array([lattice.size for lattice in node]) for node in core]
         states = np.zeros(joint.windows.shape)
@@ -254,7 +284,8 @@ class Areas:
         """An estimate of `integrate` on one thread, from counts alone, so that a choice made on it is the same
         everywhere.
         """
-        hours, _, _, _, pairs, _ = self._cases(margins)
+        cases = self._cases(margins)
+        hours, pairs = cases.hours, cases.pairs
         hour = hours[len(hours) // 2][None]
         each = self._pass_seconds(self._lattices(hour), self.ties)
         each += len(self.points) * self._pass_seconds(self._thinned(hour, 0.5), self.ties)

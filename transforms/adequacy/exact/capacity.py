@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from transforms.adequacy.exact.capacity_kernel import outage_table
-from transforms.adequacy.system import System
+from transforms.adequacy.system import PowerSystem
 
 
 def in_steps(mw: ArrayLike, step_mw: float) -> np.ndarray:
@@ -18,6 +18,7 @@ def in_steps(mw: ArrayLike, step_mw: float) -> np.ndarray:
 def capacity_table(capacity_mw: ArrayLike, unavailability: ArrayLike, step_mw: float = 1.0) -> np.ndarray:
     """The probability that 0, 1, 2, … steps of capacity are out, for independent two-state units.
 
+    Each unit, of C MW and unavailability u, turns P(x) into (1 − u)·P(x) + u·P(x − C) (Lício, 1995, chapter II).
     An outage between two steps is split between them so that its mean stays.
     """
     steps, share = np.broadcast_arrays(np.atleast_1d(in_steps(capacity_mw, step_mw)), unavailability)
@@ -26,8 +27,10 @@ def capacity_table(capacity_mw: ArrayLike, unavailability: ArrayLike, step_mw: f
     return outage_table(np.column_stack([steps, share, np.zeros(len(steps))]), 0.0)[0]
 
 
-def kernel_units(system: System, units: np.ndarray, mw: np.ndarray, step_mw: float) -> np.ndarray:
-    return np.column_stack([in_steps(mw, step_mw), system.unavailability[units], system.flux[units]])
+def kernel_units(system: PowerSystem, units: np.ndarray, mw: np.ndarray, step_mw: float) -> np.ndarray:
+    """[unit, (outage in steps, unavailability, failures in a row of the loads)]."""
+    failures = system.flux[units] * system.calendar.step_h
+    return np.column_stack([in_steps(mw, step_mw), system.unavailability[units], failures])
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class AreaTable:
     jets: np.ndarray
 
 
-def area_table(system: System, area: int, step_mw: float, negligible: float) -> AreaTable:
+def area_table(system: PowerSystem, area: int, step_mw: float, negligible: float) -> AreaTable:
     members = np.flatnonzero((system.area == area) & (system.profile < 0))
     members = members[np.argsort(system.capacity[members], kind="stable")]  # small units first keep the table short
     units = kernel_units(system, members, system.capacity[members], step_mw)
@@ -58,10 +61,19 @@ def jet_product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.stack([a[0] * b[0], a[0] * b[1] + a[1] * b[0], a[0] * b[2] + a[2] * b[0]])
 
 
-def two_states(system: System, asset: int) -> np.ndarray:
+def two_states(system: PowerSystem, asset: int) -> np.ndarray:
     """[jet, (up, down)]."""
-    u, flux = system.unavailability[asset], system.flux[asset]
+    u, flux = system.unavailability[asset], system.flux[asset] * system.calendar.step_h
     return np.array([[1 - u, u], [-flux, flux], [0, 0]])
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is asked of the method. Each figure left out saves time."""
+
+    step_mw: float | None  # None: automatic
+    wants_sensitivities: bool
+    wants_areas: bool = True  # each area's energy and hours of shedding
 
 
 @dataclass
@@ -69,6 +81,7 @@ class Integral:
     """What integrating over the tables gives for one series of margins. Jets are on the first axis."""
 
     hourly: np.ndarray  # [jet, hour, scope], with the entries that a step of the load causes in F
+    shed: np.ndarray  # [hour, scope]: the probability that its own load is cut
     given: list[np.ndarray]  # for each area [jet, outage level], summed over the hours
     modes: np.ndarray  # [jet, set of areas]
     ties: np.ndarray  # [jet, tie]: down less up

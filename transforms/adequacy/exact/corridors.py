@@ -8,7 +8,7 @@ import numpy as np
 
 from transforms.adequacy.exact.capacity import jet_product, two_states
 from transforms.adequacy.exact.folding import TooLarge
-from transforms.adequacy.system import System
+from transforms.adequacy.system import PowerSystem
 
 _MOST_CELLS = 2e7  # states of the mesh's ties × sets of its areas
 _MOST_TIE_STATES = 4096
@@ -21,9 +21,9 @@ class Corridor:
     States that cannot happen have jets of 0.
     """
 
-    def __init__(self, system: System, ends: tuple[int, int], ties: list[int], step_mw: float) -> None:
+    def __init__(self, system: PowerSystem, ends: tuple[int, int], ties: list[int], step_mw: float) -> None:
         self.ends, self.ties = ends, ties
-        self._states = {tie: two_states(system, system.units + tie) for tie in ties}
+        self._states = {tie: two_states(system, system.unit_count + tie) for tie in ties}
         self._limits = {
             tie: system.limits[tie, :: 1 if system.ends[tie, 0] == ends[0] else -1] / step_mw for tie in ties
         }
@@ -49,11 +49,11 @@ class Corridor:
         """The jet of what is `given` for each state, with this tie up and with it down."""
         others = self._distribution([other for other in self.ties if other != tie])
         jets, limits = np.column_stack(list(others.values())), np.array(list(others))
-        found = []
+        values = []
         for states in (limits + self._limits[tie], limits):
             at = [np.abs(self.limits - state).sum(axis=1).argmin() for state in states]
-            found.append(jet_product(jets, given[:, at]).sum(axis=1))
-        return found[0], found[1]
+            values.append(jet_product(jets, given[:, at]).sum(axis=1))
+        return values[0], values[1]
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Topology:
     remain.
     """
 
-    def __init__(self, system: System, step_mw: float) -> None:
+    def __init__(self, system: PowerSystem, step_mw: float) -> None:
         pairs = defaultdict(list)
         for tie, ends in enumerate(system.ends.tolist()):
             pairs[min(ends), max(ends)].append(tie)

@@ -1,4 +1,4 @@
-"""An area that hangs on one neighbour is folded into it: its margin, clipped to the tie, adds to the neighbour's.
+"""An area tied to only one neighbour is merged (folded) into it: its margin, clipped to the tie, adds to the other's.
 
 Loads and ties are never rounded, so a margin is a few lattices, each with its own offset. Every fold records how to
 take `given` back through it, which yields the index given each area's own capacity, and each tie's.
@@ -61,7 +61,7 @@ class Folding:
         self.work += sum(a.size * b.size + 20_000 for a in pieces for b in parent)
         if self.work > self.most_work:
             raise TooLarge
-        return self._merge([self._add(piece, own) for piece in pieces for own in parent])
+        return self._merge([self._add(piece, lattice) for piece in pieces for lattice in parent])
 
     def undo(self) -> None:
         for step in reversed(self._undo):
@@ -79,7 +79,7 @@ class Folding:
             is_uneven = _FOLLOWS in zones and set(zones) != {_FOLLOWS}  # clipped in one view only: no lattice holds it
             for first, last in pairwise(range(start, stop + 1)) if is_uneven else [(start, stop)]:
                 offset = tuple(
-                    (-inward, own + first, outward)[zone] for own, zone in zip(lattice.offset, zones, strict=True)
+                    (-inward, lowest + first, outward)[zone] for lowest, zone in zip(lattice.offset, zones, strict=True)
                 )
                 yield self._piece(lattice, slice(first, last), zones, offset, tie, tie_given)
 
@@ -93,25 +93,25 @@ class Folding:
         tie_given: np.ndarray,
     ) -> Lattice:
         self.work += 30_000
-        own, unserved = lattice.jets[:, part].copy(), np.zeros(1)
+        jets, unserved = lattice.jets[:, part].copy(), np.zeros(1)
         if zones[-1] == _SHORT:
             unserved = offset[-1] - lattice.offset[-1] - np.arange(part.start, part.stop)
-            own[2] += own[0] * unserved
+            jets[2] += jets[0] * unserved
         if set(zones) != {_FOLLOWS}:
-            own = own.sum(axis=1, keepdims=True)
+            jets = jets.sum(axis=1, keepdims=True)
         areas = list(zip(lattice.short, lattice.follows, zones, strict=True))
         piece = Lattice(
             offset,
-            tuple(short | follows * (zone == _SHORT) for short, follows, zone in areas),
-            tuple(follows * (zone == _FOLLOWS) for _, follows, zone in areas),
-            convolve(own, np.ascontiguousarray(tie)),
+            tuple(short | follows if zone == _SHORT else short for short, follows, zone in areas),
+            tuple(follows if zone == _FOLLOWS else 0 for _, follows, zone in areas),
+            convolve(jets, np.ascontiguousarray(tie)),
         )
 
         def undo() -> None:
             given = jet_product(piece.given, tie)
             lattice.given[:, part] += given
             lattice.given[2, part] += given[0] * unserved
-            tie_given[:] += correlate(piece.given, own)[:, 0]
+            tie_given[:] += correlate(piece.given, jets)[:, 0]
 
         self._undo.append(undo)
         return piece

@@ -4,12 +4,14 @@ import numpy as np
 
 from transforms.adequacy.exact.capacity import AreaTable, Integral, kernel_units, step_signs
 from transforms.adequacy.exact.capacity_kernel import outage_table, unit_effects
-from transforms.adequacy.system import System
+from transforms.adequacy.system import PowerSystem
 from transforms.workers import Workers
 
 
 class OneArea:
-    def __init__(self, system: System, table: AreaTable, step_mw: float, negligible: float) -> None:
+    """LOLP = P(outage > margin), and EPNS = Σ P(outage)·(outage − margin) over those outages."""
+
+    def __init__(self, system: PowerSystem, table: AreaTable, step_mw: float, negligible: float) -> None:
         self.system, self.step_mw, self.negligible = system, step_mw, negligible
         self.size = table.jets.shape[1]
         # For each level, over it and those above: probability, frequency, and steps beyond it.
@@ -34,7 +36,8 @@ class OneArea:
         given = starts[:, : self.size].cumsum(axis=1)
         given[2, 1:] += self.step_mw * given[0, :-1].cumsum()
         modes = np.column_stack([np.zeros(3), hourly.sum(axis=1)])
-        return Integral(np.stack([hourly, hourly], axis=2), [given], modes, np.zeros((3, 0)), np.zeros(0))
+        by_scope = np.stack([hourly, hourly], axis=2)  # the area is the system
+        return Integral(by_scope, by_scope[0], [given], modes, np.zeros((3, 0)), np.zeros(0))
 
     def integrate(self, margins: np.ndarray, workers: Workers) -> Integral:
         """`margins` is [hour, 1], with every unit of the table up."""

@@ -9,13 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transforms.adequacy.system import System
+from transforms.adequacy.system import PowerSystem
 from transforms.arrays_kernel import copy_into
 from transforms.compiled import inner_kernel
 from transforms.random_kernel import uniform
 
 
-class Network(NamedTuple):
+class FlowNetwork(NamedTuple):
+    """The areas, and the ties as arcs between them."""
+
     areas: int
     first: np.ndarray  # [area + 1]: the arcs into an area are arcs[first[area]:first[area + 1]]
     arcs: np.ndarray
@@ -24,10 +26,10 @@ class Network(NamedTuple):
     tolerance: float
 
 
-def network(system: System) -> Network:
+def flow_network(system: PowerSystem) -> FlowNetwork:
     heads = system.ends[:, ::-1].ravel()
     first = np.append(0, np.bincount(heads, minlength=len(system.areas)).cumsum())
-    return Network(
+    return FlowNetwork(
         len(system.areas),
         first,
         np.argsort(heads, kind="stable"),
@@ -38,7 +40,7 @@ def network(system: System) -> Network:
 
 
 @inner_kernel
-def augment(net: Network, flow: np.ndarray, search: np.ndarray) -> tuple[float, int]:
+def augment(net: FlowNetwork, flow: np.ndarray, search: np.ndarray) -> tuple[float, int]:
     """Send all that can be sent. Returns the curtailment and the failure mode. `search` is scratch, [2, area].
 
     The search runs back from the short areas. Where it meets no surplus, what it reached is the smallest worst set.
@@ -80,7 +82,7 @@ def augment(net: Network, flow: np.ndarray, search: np.ndarray) -> tuple[float, 
 
 
 @inner_kernel
-def with_spare(net: Network, flow: np.ndarray, search: np.ndarray) -> int:
+def with_spare(net: FlowNetwork, flow: np.ndarray, search: np.ndarray) -> int:
     """The areas that could still get more power."""
     reached = size = at = 0
     for area in range(net.areas):
@@ -97,7 +99,7 @@ def with_spare(net: Network, flow: np.ndarray, search: np.ndarray) -> int:
 
 @inner_kernel
 def share_curtailment(
-    net: Network, start: np.ndarray, curtailment: float, mode: int, most_listed: int, stream: np.ndarray,
+    net: FlowNetwork, start: np.ndarray, curtailment: float, mode: int, most_listed: int, stream: np.ndarray,
     shares: np.ndarray, flow: np.ndarray, search: np.ndarray,
 ) -> None:  # fmt: skip
     """Each area serves its own load first; those in deficit then draw on the rest in turn, averaged over all orders.

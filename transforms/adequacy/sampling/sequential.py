@@ -6,29 +6,37 @@ from dataclasses import dataclass
 import numpy as np
 
 from schemas.distributions import Distribution
-from schemas.subjects.adequacy import AdequacySettings
-from transforms.adequacy.sampling.batches import Chunk, sample
-from transforms.adequacy.sampling.flow_kernel import Network, network
+from transforms.adequacy.sampling.batches import Budget, Chunk, SampleSize, sample
+from transforms.adequacy.sampling.flow_kernel import FlowNetwork, flow_network
 from transforms.adequacy.sampling.importance import mixture
 from transforms.adequacy.sampling.sequential_kernel import Chronology, simulate
 from transforms.adequacy.sampling.states_kernel import mode_totals
-from transforms.adequacy.sampling.worst_hours import daily_peaks
-from transforms.adequacy.system import Outcome, System, Tally
+from transforms.adequacy.sampling.worst_hours import daily_peaks, no_peaks
+from transforms.adequacy.system import ENERGY, HOURS, Outcome, PowerSystem, Tally
 from transforms.random_kernel import EXPONENTIAL, encode, stream_keys
 from transforms.workers import Workers
 
 _MOST_YEARS = 1_000_000
+_CHUNK_WORK, _LARGEST_CHUNK = 2.5e5, 512
 _FIGURES = ("lost_h", "lost_mwh", "event_duration_h")
 _PERCENTILES = (5.0, 10.0, 25.0, 50.0, 75.0, 90.0, 95.0, 99.0)
 # Histograms stand in for the values, so that memory does not grow with the years. A bin is 1% wide.
 _LOWEST, _BIN_WIDTH, _BINS = 1e-4, 0.01, 3500
 
 
-def events_per_period(system: System) -> float:
+def changes_per_period(system: PowerSystem) -> float:
+    """Failures and repairs."""
     return 2 * system.flux.sum() * system.calendar.period_h
 
 
-def _laws(system: System) -> np.ndarray:
+def sample_size(system: PowerSystem) -> SampleSize:
+    work = (changes_per_period(system) + len(system.ids) + 50) * len(system.areas)
+    per_chunk = int(np.clip(_CHUNK_WORK / work, 1, _LARGEST_CHUNK))
+    return SampleSize("years", work, 1, per_chunk, _MOST_YEARS if system.can_be_short else 1000)
+
+
+def _laws(system: PowerSystem) -> np.ndarray:
+    """Of life and repair. An asset with no known pace keeps, for a whole period, the state that it starts in."""
     laws = np.tile([EXPONENTIAL, np.inf, np.inf], (len(system.ids), 2, 1))
     for asset in np.flatnonzero(system.flux > 0):
         rates = (system.failure_rate[asset], system.repair_rate[asset])
@@ -37,34 +45,38 @@ def _laws(system: System) -> np.ndarray:
     return laws
 
 
-def _chronology(system: System, seed: int) -> Chronology:
-    """The state is each area's capacity, each arc's, whether each unit with a profile is up, and a spare place."""
-    areas, arcs, profiled = len(system.areas), system.limits.size, system.profile >= 0
-    own = np.where(profiled, areas + arcs + system.profile, system.area)
-    column = np.vstack(
-        [
-            np.column_stack([own, np.full(system.units, areas + arcs + profiled.sum())]),
-            areas + np.arange(arcs).reshape(-1, 2),
-        ]
-    )
-    amount = np.vstack(
-        [np.column_stack([np.where(profiled, 1.0, system.capacity), np.zeros(system.units)]), system.limits]
-    )
+def _contributions(system: PowerSystem) -> tuple[np.ndarray, np.ndarray]:
+    """[unit or tie, 2]: the places in the state that each adds to while it works, and the amounts."""
+    areas, arcs, has_profile = len(system.areas), system.limits.size, system.profile >= 0
+    unit_place = np.where(has_profile, areas + arcs + system.profile, system.area)
+    spare_place = np.full(system.unit_count, areas + arcs + system.available.shape[1])
+    unit_amount = np.where(has_profile, 1.0, system.capacity)
+    places = np.vstack([np.column_stack([unit_place, spare_place]), areas + np.arange(arcs).reshape(-1, 2)])
+    amounts = np.vstack([np.column_stack([unit_amount, np.zeros(system.unit_count)]), system.limits])
+    return places.astype(np.uint32), amounts
+
+
+def _worst_blocks(system: PowerSystem) -> tuple[np.ndarray, np.ndarray]:
+    """The highest loads and lowest profiles in blocks of 1, 2, 4, … hours, and where each size starts."""
     levels = [np.hstack([system.loads, -system.available])]
     while len(levels[-1]) > 1:
         levels.append(np.maximum.reduceat(levels[-1], np.arange(0, len(levels[-1]), 2)))
     worst = np.vstack(levels)
-    worst[:, areas:] *= -1
-    calendar, slack = system.calendar, np.zeros((len(system.ids), 2))
-    slack[: system.units, 1] = [-np.max(system.unit_mw(unit)) for unit in range(system.units)]
-    if areas == 1:
-        slack[:, 0] = system.capacity * ~profiled
+    worst[:, len(system.areas) :] *= -1
+    return np.ascontiguousarray(worst), np.cumsum([0, *map(len, levels)])
+
+
+def _chronology(system: PowerSystem, seed: int, peaks: np.ndarray) -> Chronology:
+    calendar, slack = system.calendar, np.zeros((system.ties.stop, 2))
+    slack[: system.unit_count, 1] = [-np.max(system.unit_mw(unit)) for unit in range(system.unit_count)]
+    if len(system.areas) == 1:
+        slack[:, 0] = np.where(system.profile < 0, system.capacity, 0.0)
+    profile_area = np.zeros(system.available.shape[1], np.int64)
+    profile_area[system.profile[system.profile >= 0]] = system.area[system.profile >= 0]
     return Chronology(
         stream_keys(seed, [*(f"asset {name}" for name in system.ids), "order"]),
-        system.unavailability, _laws(system), column.astype(np.uint32), amount, slack.ravel(),
-        system.area[profiled], np.ascontiguousarray(worst),
-        np.cumsum([0, *map(len, levels)]), calendar.hour_weight, calendar.bins, calendar.bin_count,
-        daily_peaks(system, mixture(system), seed),
+        system.unavailability, _laws(system), *system.stop_lists(), *_contributions(system), slack.ravel(),
+        profile_area, *_worst_blocks(system), calendar.step_h, calendar.bins, calendar.bin_count, peaks,
     )  # fmt: skip
 
 
@@ -77,19 +89,16 @@ def _histogram(values: np.ndarray) -> list[np.ndarray]:
 
 @dataclass(frozen=True)
 class _Simulator:
-    net: Network
+    net: FlowNetwork
     model: Chronology
 
     def __call__(self, years: range) -> Chunk:
         periods, yearly, modes, amounts, lengths = simulate(self.net, self.model, years.start, len(years))
         histograms = np.array([_histogram(values) for values in (*yearly, lengths)])
-        return Chunk(
-            len(years),
-            Tally(periods, np.zeros((0, 3)), np.zeros(0)),
-            mode_totals(modes, *amounts.T),
-            yearly.max(axis=1),
-            histograms,
-        )
+        heaviest = np.ones(3)  # of events, one
+        heaviest[[HOURS, ENERGY]] = yearly.max(axis=1)
+        tally = Tally(periods, np.zeros((0, 3)), np.zeros(0))
+        return Chunk(len(years), tally, mode_totals(modes, *amounts.T), heaviest, histograms)
 
 
 def _percentiles(figure: str, counts: np.ndarray, sums: np.ndarray) -> Iterator[tuple[str, float, float, float]]:
@@ -117,17 +126,20 @@ def _percentiles(figure: str, counts: np.ndarray, sums: np.ndarray) -> Iterator[
         )
 
 
-def solve_sequential(system: System, options: AdequacySettings, seed: int, workers: Workers) -> Outcome:
-    effort = (events_per_period(system) + len(system.ids) + 50) * len(system.areas)
-    size = int(np.clip(2.5e5 / effort, 1, 512))
-    most = options.years or options.max_samples or (_MOST_YEARS if system.can_be_short else 1000)
-    simulator = _Simulator(network(system), _chronology(system, seed))
-    batches, outcome = sample(simulator, size, most, None if options.years else options.precision, "years", workers)
-    histograms = batches.sums[3]
+def solve_sequential(
+    system: PowerSystem, budget: Budget, seed: int, workers: Workers, wants_days: bool = True
+) -> Outcome:
+    """Each index as a mean over whole simulated periods: the hours of loss, its MWh, and the entries into it.
+
+    Each asset alternates between a draw of its life and one of its repair, in continuous time, starting from its steady
+    state. Curtailment is the maximum flow's, found again at each change of an asset or of the load.
+    """
+    peaks = daily_peaks(system, mixture(system), seed) if wants_days else no_peaks(system)
+    batches, outcome = sample(_Simulator(flow_network(system), _chronology(system, seed, peaks)), budget, workers)
     outcome.percentiles = [
         row
         for at, name in enumerate(_FIGURES)
-        for row in _percentiles(name, histograms[:, at, 0], histograms[:, at, 1])
+        for row in _percentiles(name, batches.histograms[:, at, 0], batches.histograms[:, at, 1])
     ]
     outcome.unseen = 3 / (outcome.samples or 1)  # the rule of three: so few periods have any loss
     return outcome

@@ -1,50 +1,131 @@
 """Adequacy as a `Model`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
 import polars as pl
 
+from schemas.fields import HOURS_PER_YEAR
 from schemas.problems import warning
 from schemas.settings import Settings
+from schemas.subjects.adequacy import RESULTS, AdequacySettings
+from transforms.adequacy.build import Inputs, build_system
+from transforms.adequacy.exact.capacity import Request
+from transforms.adequacy.methods import method_like
+from transforms.adequacy.results import period_indices
+from transforms.adequacy.sampling import monte_carlo, sequential
+from transforms.adequacy.sampling.batches import Budget
+from transforms.adequacy.sampling.importance import Mixture, mixture
+from transforms.adequacy.system import Outcome, PowerSystem, Tally
+from transforms.adequacy.what_if.changed import Enlarged, changed_system
 from transforms.adequacy.what_if.paired import NAME, PairedSystem
-from transforms.adequacy.what_if.spread import adequacy_spread
-from transforms.changes.model import Gains
+from transforms.adequacy.what_if.spread import FIGURES, adequacy_spread
+from transforms.changes.change import Change, fates
+from transforms.changes.model import Figures, Gains, Loss
 from transforms.changes.spread import Spread
 from transforms.rates.posterior import Posteriors
 from transforms.workers import Workers
 
+_MUCH_LIKELIER = np.log(10)
+
 
 class AdequacyModel:
-    """The loss of load in the whole system."""
+    """The loss of load in the whole system, by the method and with the step or the samples that were published."""
 
     name = NAME
     replaces: Sequence[str] = ()
     cost_per_down_h = None
 
-    def __init__(self, settings: Settings, tables: dict[str, pl.DataFrame]) -> None:
-        self.settings, self.tables = settings, tables
-        self.published = tables["adequacy"].row(0, named=True)
+    def __init__(self, settings: Settings, inputs: Inputs, published: dict) -> None:
+        """`published` is the system's row of `adequacy`."""
+        self.settings, self.inputs, self.published = settings, inputs, published
 
     @cached_property
-    def paired(self) -> PairedSystem:
-        return PairedSystem.of(self.settings, self.tables)
+    def system(self) -> PowerSystem:
+        return build_system(self.settings, self.inputs)[0]
 
     @property
     def assets(self) -> list[str]:
-        return self.paired.names
+        return self.system.ids
+
+    def figures(self, changes: Sequence[Change], workers: Workers) -> Figures:
+        """The changed system's indices over the period, and its LOLE and EENS in 8,760 h."""
+        by_place = {self._places[name]: fate for name, fate in fates(changes).items() if name in self._places}
+        changed = changed_system(self.system, by_place)
+        outcome, per_year = self._solve(changed, workers), HOURS_PER_YEAR / self.system.calendar.period_h
+
+        def indices(tally: Tally) -> dict[str, float]:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                by_scope = period_indices(changed.system, tally)
+            return {name: float(by_scope[name][-1]) for name in FIGURES}
+
+        def loss(named: dict[str, float]) -> Loss:
+            return Loss(named["lole_h"] * per_year, named["eens_mwh"] * per_year)
+
+        named = indices(outcome.tally)
+        return Figures(loss(named), named, [loss(indices(tally)) for tally in outcome.replicates])
 
     def gains(self, workers: Workers) -> Gains:
-        gains = self.paired.gains(workers)
+        gains = self._paired.gains(workers)
         if gains.energy_mwh_se is not None and self.published["method"] in ("exact", "enumeration"):
             message = "With a copy of each asset the system is too large to be exact, so its priorities are sampled."
-            gains.problems.append(warning(message, table="priorities", value=NAME))
+            gains.problems.append(warning(message, code="adequacy-method", table="priorities", value=NAME))
         return gains
 
     def spread(self, posteriors: Posteriors, top: pl.DataFrame, workers: Workers) -> Spread:
-        return adequacy_spread(self.settings, workers, self.paired, self.published, posteriors, top)
+        return adequacy_spread(self.settings, workers, self._paired, self.published, posteriors, top)
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: at for at, name in enumerate(self.system.ids)}
+
+    @cached_property
+    def _options(self) -> AdequacySettings:
+        """For a method that takes states one at a time: the means of a sequence of events are the same."""
+        update = {"method": self.published["method"], "step_mw": self.published["step_mw"]}
+        if self.published["method"] == "sequential":
+            update = {"method": "auto", "years": None, "max_samples": None}
+        return self.settings.adequacy.model_copy(update=update)
+
+    @cached_property
+    def _paired(self) -> PairedSystem:
+        return PairedSystem.of(self.system, self._options, self.settings.study.seed)
+
+    @cached_property
+    def _budget(self) -> Budget:
+        """The published samples in the published batches, so that each batch meets the same random numbers again."""
+        method = sequential if self.published["method"] == "sequential" else monte_carlo
+        budget = Budget.of(self.settings.adequacy, method.sample_size(self.system))
+        return replace(budget, most=self.published["samples"], precision=None)
+
+    @cached_property
+    def _mixture(self) -> Mixture:
+        return mixture(self.system)
+
+    def _mixture_for(self, changed: Enlarged) -> Mixture:
+        """The published one, which draws the same hours and states again, unless a loss has become far likelier."""
+        u = changed.system.down_chance
+        is_worse = (u > self.system.down_chance[changed.origins]).any()
+        if is_worse and (refitted := mixture(changed.system)).log_chance > self._mixture.log_chance + _MUCH_LIKELIER:
+            return refitted
+        down = np.maximum(self._mixture.down[:, changed.origins], changed.system.unavailability)
+        return replace(self._mixture, down=np.ascontiguousarray(np.where(u > 0, down, 0.0)))
+
+    def _solve(self, changed: Enlarged, workers: Workers) -> Outcome:
+        system, seed = changed.system, self.settings.study.seed
+        if self.published["method"] == "sequential":
+            return sequential.solve_sequential(system, self._budget, seed, workers, wants_days=False)
+        if self.published["method"] == "monte_carlo":
+            mixed = self._mixture_for(changed)
+            return monte_carlo.solve_monte_carlo(system, self._budget, seed, workers, mixed, wants_days=False)
+        request = Request(self._options.step_mw, wants_sensitivities=False, wants_areas=False)
+        return method_like(system, self._options, request, seed).solve(workers)
 
 
 def adequacy_models(settings: Settings, tables: dict[str, pl.DataFrame]) -> list[AdequacyModel]:
     """The one model of the adequacy step, from the tables that the step read and made."""
-    return [AdequacyModel(settings, tables)]
+    made = {table.name for table in RESULTS}
+    inputs = Inputs(**{name: rows for name, rows in tables.items() if name not in made})
+    return [AdequacyModel(settings, inputs, tables["adequacy"].row(0, named=True))]

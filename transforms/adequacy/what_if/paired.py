@@ -1,47 +1,47 @@
 """The adequacy model with a copy of each asset beside it, so that one evaluation gives what every action avoids."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
-import polars as pl
 
 from schemas.fields import HOURS_PER_YEAR
-from schemas.settings import Settings
 from schemas.subjects.adequacy import AdequacySettings
-from transforms.adequacy.assess import Solver, choose_method
-from transforms.adequacy.exact.plan import plan_exact
-from transforms.adequacy.exact.solve import solve_exact
-from transforms.adequacy.model import build_system
-from transforms.adequacy.sampling import enumeration
-from transforms.adequacy.sampling.monte_carlo import solve_monte_carlo
-from transforms.adequacy.system import ENERGY, HOURS, System, Tally
-from transforms.adequacy.what_if.copies import with_copies
+from transforms.adequacy.exact.capacity import Request
+from transforms.adequacy.methods import Method, method_like
+from transforms.adequacy.system import ENERGY, HOURS, PowerSystem, Tally
+from transforms.adequacy.what_if.changed import with_copies
 from transforms.changes.actions import DUPLICATE, avoided_failures, reductions, unavailability
 from transforms.changes.model import Gains
 from transforms.workers import Workers
 
 NAME = "adequacy"
-_INPUTS = ("equipment", "rates", "units", "loads", "ties", "profiles")
 
 
 @dataclass(frozen=True)
 class PairedSystem:
-    system: System
+    """A copy that is always down changes no index, and its sensitivity is the index without it less that with it up."""
+
+    system: PowerSystem
     places: np.ndarray  # of the real assets
-    copies: np.ndarray
+    copies: np.ndarray  # the place of each unit's and tie's copy
     options: AdequacySettings
     seed: int
 
     @classmethod
-    def of(cls, settings: Settings, tables: dict[str, pl.DataFrame]) -> "PairedSystem":
-        """It keeps to the published method and step. These figures need no sequence of events."""
-        system, _ = build_system(settings.study.timezone, **{name: tables[name] for name in _INPUTS if name in tables})
-        method, step_mw = tables["adequacy"].select("method", "step_mw").row(0)
-        changes = {"method": method, "step_mw": step_mw, "sensitivity": True}
-        if method == "sequential":
-            changes |= {"method": "auto", "step_mw": settings.adequacy.step_mw, "years": None, "max_samples": None}
-        return cls(*with_copies(system), settings.adequacy.model_copy(update=changes), settings.study.seed)
+    def of(cls, system: PowerSystem, options: AdequacySettings, seed: int) -> "PairedSystem":
+        """Assets that are alike share a copy."""
+        causes: list[list[int]] = [[] for _ in system.ids]
+        for cause, members in system.members.items():
+            for member in members:
+                causes[member].append(cause)
+        kinds = [(0, *unit) for unit in zip(system.area, system.capacity, system.profile, strict=True)]
+        kinds += [(1, *ends, *limits) for ends, limits in zip(system.ends, system.limits, strict=True)]
+        kinds = [(*kind, *causes[asset]) for asset, kind in enumerate(kinds)]
+        first_of_kind = {kind: asset for asset, kind in reversed(list(enumerate(kinds)))}
+        order = {kind: at for at, kind in enumerate(sorted(first_of_kind))}
+        larger = with_copies(system, [first_of_kind[kind] for kind in order])
+        copies = larger.copies[[order[kind] for kind in kinds]]
+        return cls(larger.system.held(larger.copies, True), larger.places, copies, options, seed)
 
     @property
     def names(self) -> list[str]:
@@ -58,26 +58,22 @@ class PairedSystem:
             repair[places] = 1 / mttr_h
         return replace(self, system=replace(self.system, unavailability=q, failure_rate=failure, repair_rate=repair))
 
-    def solver(self) -> tuple[Solver, float]:
-        """With about its seconds, or infinity if it samples, as it does where the copies make exactness too slow."""
-        system, options = self.system, self.options
-        method = choose_method(system, options, self.seed)[0] if options.method == "auto" else options.method
-        if method == "enumeration" and (least := enumeration.threshold(system)) is not None:
-            return partial(enumeration.solve_enumeration, system, least), enumeration.complete_seconds(system)
-        if method != "monte_carlo" and (plan := plan_exact(system, options)):
-            return partial(solve_exact, plan), plan.seconds
-        return partial(solve_monte_carlo, system, options, self.seed), np.inf
+    def method(self) -> Method:
+        request = Request(self.options.step_mw, wants_sensitivities=True, wants_areas=False)
+        return method_like(self.system, self.options, request, self.seed)
 
     def avoided(self, effects: np.ndarray) -> np.ndarray:
         """[action, asset] in a year, from each asset's total over the period with it down less that with it up."""
         system, q = self.system, self.system.unavailability[self.places]
         has_rates = ~np.isnan(system.failure_rate + system.repair_rate)[self.places]
-        found = reductions(q, has_rates) * effects[self.places]
-        found[DUPLICATE] = (1 - q) * effects[self.copies]
-        return np.maximum(found, 0) * HOURS_PER_YEAR / system.calendar.period_h
+        avoided = reductions(q, has_rates) * effects[self.places]
+        working = len(self.copies)  # the rest are causes, whose copy squares q
+        avoided[DUPLICATE, :working] = (1 - q[:working]) * effects[self.copies]
+        return np.maximum(avoided, 0) * HOURS_PER_YEAR / system.calendar.period_h
 
     def gains(self, workers: Workers) -> Gains:
-        outcome = self.solver()[0](workers)
+        """An index is linear in each u, so a gain is the fall in u times the asset's sensitivity."""
+        outcome = self.method().solve(workers)
 
         def avoided(tally: Tally) -> np.ndarray:
             return np.array([self.avoided(tally.assets[:, figure]) for figure in (HOURS, ENERGY)])

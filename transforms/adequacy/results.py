@@ -6,53 +6,68 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from transforms.adequacy.model import SYSTEM
-from transforms.adequacy.system import DAYS, ENERGY, EVENTS, HOURS, Outcome, System, Tally
+from transforms.adequacy.system import (
+    DAYS,
+    ENERGY,
+    EVENTS,
+    HOURS,
+    HOURS_OF_DAY,
+    MONTHS,
+    SHED,
+    SYSTEM,
+    Outcome,
+    PowerSystem,
+    Tally,
+)
 
 col = pl.col
-Figures = dict[str, np.ndarray]
+Columns = dict[str, np.ndarray]
 _Z = 1.959963984540054
 
 
-def _estimate(outcome: Outcome, figures: Callable[[Tally], Figures]) -> pl.DataFrame:
+def _estimate(outcome: Outcome, figures: Callable[[Tally], Columns]) -> pl.DataFrame:
+    """Each figure and its `_se`: √((n − 1) · the variance of the n replicates), or null if it is exact."""
     with np.errstate(divide="ignore", invalid="ignore"):
         values = figures(outcome.tally)
         replicates = [figures(tally) for tally in outcome.replicates]
-        columns: Figures = {}
+        columns: Columns = {}
         for name, value in values.items():
             error = np.full(value.shape, np.nan)
             if replicates:
                 error = np.sqrt((len(replicates) - 1) * np.var([other[name] for other in replicates], axis=0))
-                value = np.where(
-                    np.isfinite(error), value, np.nan
-                )  # it hangs on one batch, and null would read as exact
+                # A figure that hangs on one batch has no error, and a null error would read as exact.
+                value = np.where(np.isfinite(error), value, np.nan)
             columns |= {name: value.ravel() + 0.0, f"{name}_se": error.ravel()}
     return pl.DataFrame(columns).fill_nan(None)
 
 
-def _indices(system: System, totals: np.ndarray, period_h: np.ndarray | float) -> Figures:
+def _indices(system: PowerSystem, totals: np.ndarray, period_h: np.ndarray | float) -> Columns:
     hours, events, energy = (np.maximum(totals[..., at], 0) for at in (HOURS, EVENTS, ENERGY))
     hours = np.minimum(hours, period_h)
-    events = np.where(
-        events > 1e-12 * hours * system.flux.sum(), events, 0.0
-    )  # a loss that never ends, but for rounding
+    is_rounding = events <= 1e-12 * hours * system.flux.sum()  # of a loss that never ends
+    events = np.where(is_rounding, 0.0, events)
     if system.lacks_rates.any():
         events = np.full(events.shape, np.nan)
     return {"lolp": hours / period_h, "epns_mw": energy / period_h, "lolf": events, "lole_h": hours, "eens_mwh": energy}
 
 
-def _whole_period(system: System, tally: Tally) -> Figures:
-    totals = tally.periods[24:].sum(axis=0)
+def period_indices(system: PowerSystem, tally: Tally) -> Columns:
+    """The indices of the table `adequacy`, each for the areas and then the system."""
+    totals = tally.totals
     figures = _indices(system, totals, system.calendar.period_h)
-    return figures | {"lold_h": figures["lole_h"] / figures["lolf"], "lole_days": totals[:, DAYS]}
+    return figures | {
+        "lold_h": figures["lole_h"] / figures["lolf"],
+        "lole_days": totals[:, DAYS],
+        "shed_h": np.clip(totals[:, SHED], 0, figures["lole_h"]),
+    }
 
 
-def _widened(outcome: Outcome, rows: pl.DataFrame) -> pl.DataFrame:
+def _widened(system: PowerSystem, outcome: Outcome, rows: pl.DataFrame) -> pl.DataFrame:
     """A figure that rests on a few light samples has an error as small as they are: allow for one heavy one."""
-    hours, energy = outcome.heaviest
-    events = hours * (col("lolf").sum() / col("lole_h").sum()).fill_nan(0)
-    sizes = {"lole_h": pl.lit(hours), "eens_mwh": pl.lit(energy), "lolf": events, "lole_days": pl.lit(hours)}
+    hours, events, energy = outcome.heaviest
+    sizes = {"lole_h": pl.lit(hours), "shed_h": pl.lit(hours), "eens_mwh": pl.lit(energy), "lolf": pl.lit(events)}
     sizes |= {"lolp": hours / col("period_h"), "epns_mw": energy / col("period_h")}
+    sizes |= {"lole_days": pl.lit(hours * max(1.0, system.calendar.days_per_peak_h))}
     return rows.with_columns(
         pl.when((col(f"{name}_se") > col(name) / 4) | ((col(name) > 0) & (col(name) < 1e-6 * size)))  # or is rounding
         .then((col(f"{name}_se") ** 2 + size**2).sqrt())
@@ -63,11 +78,10 @@ def _widened(outcome: Outcome, rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _unseen(system: System, outcome: Outcome, rows: pl.DataFrame) -> pl.DataFrame:
-    """Adds bounds. Where sampling saw no loss, two standard errors reach the upper bound: 0 ± 0 would claim
-    certainty.
-    """
-    peaks = np.append(system.loads.max(axis=0), system.loads.sum(axis=1).max())
+def _unseen(system: PowerSystem, outcome: Outcome, rows: pl.DataFrame) -> pl.DataFrame:
+    """Adds bounds. Where sampling saw nothing, two standard errors reach the bound: 0 ± 0 would claim certainty."""
+    loads = system.loads.clip(0)
+    peaks = np.append(loads.max(axis=0), loads.sum(axis=1).max())
     peak = col("scope").replace_strict(dict(zip([*system.areas, SYSTEM], peaks, strict=True)))
     bound = pl.lit(min(outcome.unseen, 1.0))
     if not outcome.replicates:
@@ -79,9 +93,9 @@ def _unseen(system: System, outcome: Outcome, rows: pl.DataFrame) -> pl.DataFram
             epns_mw_high=is_cut.then(col("epns_mw") + bound * peak),
         )
     sizes = {"lolp": pl.lit(1), "epns_mw": peak, "lole_h": col("period_h"), "eens_mwh": peak * col("period_h")}
-    sizes |= {"lole_days": (col("period_h") / 24).ceil(), "lolf": col("period_h")}
+    sizes |= {"lole_days": (col("period_h") / 24).ceil(), "lolf": col("period_h"), "shed_h": col("period_h")}
     rows = rows.with_columns(
-        pl.when(col(name) == 0, col(f"{name}_se") == 0, col("lolp") == 0 if name == "lolf" else True)
+        pl.when(col(name) == 0, col(f"{name}_se") == 0)
         .then(bound * size / _Z).otherwise(f"{name}_se").alias(f"{name}_se")
         for name, size in sizes.items()
         if name in rows.columns
@@ -94,7 +108,7 @@ def _unseen(system: System, outcome: Outcome, rows: pl.DataFrame) -> pl.DataFram
 
 
 def _by_scope(
-    system: System, outcome: Outcome, figures: Callable[[Tally], Figures], labels: pl.DataFrame
+    system: PowerSystem, outcome: Outcome, figures: Callable[[Tally], Columns], labels: pl.DataFrame
 ) -> pl.DataFrame:
     """A row for each label and scope, the system first."""
     keys = labels.join(pl.DataFrame({"scope": [*system.areas, SYSTEM]}), how="cross", maintain_order="left_right")
@@ -102,28 +116,55 @@ def _by_scope(
     if system.areas == [SYSTEM]:
         rows = rows.gather_every(2, 1)
     return (
-        _unseen(system, outcome, _widened(outcome, rows))
+        _unseen(system, outcome, _widened(system, outcome, rows))
         .filter(col("period_h") > 0)
         .sort(col("scope") != SYSTEM, "scope", maintain_order=True)
     )
 
 
-def _by_period(system: System, outcome: Outcome, name: str, labels: list, bins: slice) -> pl.DataFrame:
-    hours = np.bincount(system.calendar.bins.ravel(), minlength=system.calendar.bin_count)[bins].astype(float)
+def _by_period(system: PowerSystem, outcome: Outcome, name: str, labels: list, bins: slice) -> pl.DataFrame:
+    hours = (
+        np.bincount(system.calendar.bins.ravel(), minlength=system.calendar.bin_count)[bins] * system.calendar.step_h
+    )
     keys = pl.DataFrame({name: labels, "period_h": hours})
     return _by_scope(system, outcome, lambda tally: _indices(system, tally.periods[bins], hours[:, None]), keys)
 
 
-def _sensitivities(system: System, groups: np.ndarray, tally: Tally) -> Figures:
+def _sensitivities(system: PowerSystem, groups: np.ndarray, tally: Tally) -> Columns:
     """Summed within groups. Through the failure rate μ stays, and through the repair time λ does: μu = λ(1 − u)."""
-    whole = _whole_period(system, tally)
+    whole = period_indices(system, tally)
     lolf, lold_h, period_h = whole["lolf"][-1], whole["lold_h"][-1], system.calendar.period_h
     hours, events, energy = tally.assets.T
     figures = {"dlolp_du": hours / period_h, "depns_du_mw": energy / period_h}
     for way, pace in (("failure", system.repair_rate), ("repair", -system.failure_rate)):
-        dlolf = events + pace * hours + 0 * lolf
+        dlolf = np.where(np.isnan(lolf), np.nan, events + pace * hours)
         figures |= {f"dlolf_du_{way}": dlolf, f"dlold_du_{way}_h": (hours - lold_h * dlolf) / lolf}
     return {name: np.bincount(groups, values) for name, values in figures.items()}
+
+
+def _heavy_effects(system: PowerSystem, outcome: Outcome, groups: np.ndarray) -> Columns:
+    """What one heavy sample, in which an asset of the group decides the loss, would add to each sensitivity."""
+    hours, events, energy = outcome.heaviest
+    period_h = system.calendar.period_h
+    hours = hours or outcome.unseen * period_h
+    with np.errstate(divide="ignore", invalid="ignore"):
+        whole = {name: values[-1] for name, values in period_indices(system, outcome.tally).items()}
+        sizes = {"dlolp_du": np.array(hours / period_h), "depns_du_mw": np.array(energy / period_h)}
+        for way, pace in (("failure", system.repair_rate), ("repair", system.failure_rate)):
+            dlolf = events + hours * np.bincount(groups, pace) / np.bincount(groups)
+            sizes |= {f"dlolf_du_{way}": dlolf, f"dlold_du_{way}_h": (hours + whole["lold_h"] * dlolf) / whole["lolf"]}
+    return sizes
+
+
+def _widened_effects(rows: pl.DataFrame, sizes: Columns) -> pl.DataFrame:
+    """An asset may decide a loss in a few samples, or in none: its error then allows for one heavy one."""
+    errors = {}
+    for name, size in sizes.items():
+        value, error = rows[name].to_numpy(), rows[f"{name}_se"].to_numpy()
+        errors[f"{name}_se"] = np.where(
+            error >= np.abs(value) / 10, np.hypot(error, np.nan_to_num(size, posinf=0)), error
+        )
+    return rows.with_columns(pl.DataFrame(errors).fill_nan(None))
 
 
 def _ranked(rows: pl.DataFrame, key: str) -> pl.DataFrame:
@@ -131,16 +172,20 @@ def _ranked(rows: pl.DataFrame, key: str) -> pl.DataFrame:
     return rows.with_columns(rank=rank).sort("rank", key)
 
 
-def _sensitivity_tables(system: System, outcome: Outcome) -> dict[str, pl.DataFrame]:
+def _sensitivity_tables(system: PowerSystem, outcome: Outcome) -> dict[str, pl.DataFrame]:
     types, groups, counts = np.unique(system.types, return_inverse=True, return_counts=True)
-    by_asset = _estimate(outcome, partial(_sensitivities, system, np.arange(len(system.ids))))
-    by_type = _estimate(outcome, partial(_sensitivities, system, groups))
-    ties = system.ids[system.units :]
+    by_asset, by_type = (
+        _widened_effects(_estimate(outcome, partial(_sensitivities, system, of)), _heavy_effects(system, outcome, of))
+        for of in (np.arange(len(system.ids)), groups)
+    )
+    ties = system.ids[system.ties]
 
-    def per_mw(tally: Tally) -> Figures:
-        hours = np.append(tally.periods[24:, :-1, HOURS].sum(axis=0), tally.ties)
+    def per_mw(tally: Tally) -> Columns:
+        hours = np.append(tally.totals[:-1, HOURS], tally.ties)
         return {"depns_dcapacity": -np.maximum(hours, 0) / system.calendar.period_h}
 
+    heavy_lolp = _heavy_effects(system, outcome, groups)["dlolp_du"]
+    by_capacity = _widened_effects(_estimate(outcome, per_mw), {"depns_dcapacity": heavy_lolp})
     return {
         "adequacy_sensitivity": _ranked(
             by_asset.with_columns(equipment_id=pl.Series(system.ids), type=pl.Series(system.types)), "equipment_id"
@@ -148,13 +193,13 @@ def _sensitivity_tables(system: System, outcome: Outcome) -> dict[str, pl.DataFr
         "adequacy_group_sensitivity": _ranked(
             by_type.with_columns(type=pl.Series(types), assets=pl.Series(counts)), "type"
         ),
-        "adequacy_capacity_sensitivity": _estimate(outcome, per_mw).with_columns(
+        "adequacy_capacity_sensitivity": by_capacity.with_columns(
             kind=pl.Series(["area"] * len(system.areas) + ["tie"] * len(ties)), element=pl.Series(system.areas + ties)
         ),
     }
 
 
-def _modes(system: System, outcome: Outcome) -> pl.DataFrame:
+def _modes(system: PowerSystem, outcome: Outcome) -> pl.DataFrame:
     names = ("probability", "epns_mw", "probability_se", "epns_mw_se")
     rows = [
         {"areas": " + ".join(area for at, area in enumerate(system.areas) if mode >> at & 1)}
@@ -167,8 +212,9 @@ def _modes(system: System, outcome: Outcome) -> pl.DataFrame:
 
 
 def result_tables(
-    system: System, outcome: Outcome, method: str, reason: str, has_sensitivities: bool
+    system: PowerSystem, outcome: Outcome, method: str, reason: str, has_sensitivities: bool
 ) -> dict[str, pl.DataFrame]:
+    """`adequacy` and its modes; by month and hour where loads carry times; and what else the method gives."""
     calendar = system.calendar
     about = {
         "method": method,
@@ -178,12 +224,12 @@ def result_tables(
         "step_mw": outcome.step_mw,
     }
     tables = {
-        "adequacy": _by_scope(system, outcome, partial(_whole_period, system), pl.DataFrame([about])),
+        "adequacy": _by_scope(system, outcome, partial(period_indices, system), pl.DataFrame([about])),
         "adequacy_modes": _modes(system, outcome),
     }
     if calendar.months:
-        tables["adequacy_by_month"] = _by_period(system, outcome, "month", calendar.months, slice(24, None))
-        tables["adequacy_by_hour"] = _by_period(system, outcome, "hour_of_day", list(range(24)), slice(24))
+        tables["adequacy_by_month"] = _by_period(system, outcome, "month", calendar.months, MONTHS)
+        tables["adequacy_by_hour"] = _by_period(system, outcome, "hour_of_day", list(range(24)), HOURS_OF_DAY)
     if has_sensitivities:
         tables |= _sensitivity_tables(system, outcome)
     if outcome.percentiles is not None:
