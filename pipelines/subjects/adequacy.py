@@ -63,6 +63,8 @@ def _indices(results: Results) -> Iterator[Part]:
         Column("lolf", "Events (LOLF)", unit=per),
         Column("lold_h", "Length of one (LOLD)"),
     ]
+    if rows.height > 2 and "shed_h" in rows.columns:  # a stored run may be from before that column
+        columns.insert(3, Column("shed_h", "Own load cut", unit=f"h {per}"))
     samples = (
         system["samples"]
         and f", over {system['samples']:,} {'periods' if system['method'] == 'sequential' else 'states'}"

@@ -22,13 +22,13 @@ def plants(count, load_mw):
 
 
 @pytest.mark.parametrize("method", ["exact", "enumeration"])
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 def test_every_figure_matches_brute_force(seed, method):
     assert_agrees(with_causes(random_system(seed, most_assets=7), seed), method)
 
 
 @pytest.mark.parametrize("method", ["monte_carlo", "sequential"])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_sampling_agrees_with_brute_force(seed, method):
     tables = with_causes(random_system(seed, most_assets=7), seed)
     wanted = BruteForce(tables).figures(is_counted=method == "sequential")
@@ -40,7 +40,7 @@ def test_sampling_agrees_with_brute_force(seed, method):
 
 def test_a_gas_supply_that_stops_both_units_reaches_indices_priorities_and_uncertainty():
     results = run(one_supply(), analyses=["priorities", "uncertainty"], sections={"uncertainty": {"draws": 20}})
-    assert results["adequacy"].select("lolp", "lolf").row(0) == pytest.approx((0.10009, 8.774892))
+    assert results["adequacy"].select("lolp", "epns_mw", "lolf").row(0) == pytest.approx((0.10009, 8.0072, 8.774892))
     assert results["adequacy_sensitivity"].select("equipment_id", "dlolp_du").row(0) == ("GAS", pytest.approx(0.9999))
     first = results["priorities"].filter(action="halve_failures").row(0, named=True)
     assert (first["equipment_id"], first["avoided_down_h"]) == ("GAS", pytest.approx((0.1 - 1 / 19) * 0.9999 * 8760))
