@@ -1,10 +1,14 @@
 """The settings that `gridrel init` can infer from the logs in a folder."""
 
+import fnmatch
+import glob
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
+from os.path import commonprefix
 from pathlib import Path
 from typing import Any
 
@@ -100,20 +104,25 @@ class _Log:
         return name in self.named or bool(self.choices.get(name, Choice()).guesses)
 
     def is_one(self) -> bool:
-        """Whether the file has what a log of this kind must have."""
-        needed = {"outages": (), "interruptions": ("customers",), "sags": ("residual_pu", "duration_ms")}
-        has_asset = self.has("equipment_id") or len(self.files) > 1
-        is_timed = any(map(self.has, self.schema.one_of)) or "equipment_id" in self.named
-        is_outage = has_asset and (is_timed or not any(column.says("load|demand|mw") for column in self.columns))
-        return (
-            self.has("start")
-            and all(map(self.has, needed[self.schema.name]))
-            and (self.schema.name != "outages" or is_outage)
+        """Whether the file has what a log of this kind must have. Hourly MW with no end is a series, not a log."""
+        if self.schema.name != "outages":
+            needed = ("customers",) if self.schema.name == "interruptions" else ("residual_pu", "duration_ms")
+            return all(map(self.has, ("start", *needed)))
+        is_series = not any(map(self.has, self.schema.one_of)) and any(
+            c.says("load|demand|[kmg]w") for c in self.columns
         )
+        return self.has("start") and (self.has("equipment_id") or len(self.files) > 1) and not is_series
 
     def column(self, name: str) -> Profile | None:
         guess = self.choices.get(name, Choice()).sure
         return guess.columns[-1] if guess else self.named.get(name)
+
+
+def _path(stack: list[str], present: list[str]) -> list[str]:
+    """A glob where one matches just these files, so that next month's is read too."""
+    prefix = re.sub(r"[0-9][0-9_ .-]*$", "", commonprefix(stack))  # noqa: RUF071 (of names, not of paths)
+    pattern = f"{glob.escape(prefix)}*{Path(stack[0]).suffix}"
+    return [pattern] if prefix and len(stack) > 1 and fnmatch.filter(present, pattern) == stack else stack
 
 
 def _find_logs(folder: Path, files: dict[str, list[str]], register: Collection[str]) -> dict[str, _Log]:
@@ -121,7 +130,12 @@ def _find_logs(folder: Path, files: dict[str, list[str]], register: Collection[s
     logs = {}
     for table in (table for table in (*_LOGS, "state_log") if table in files):
         if sheet := _sheet(folder, files[table][0], table):
-            logs[table] = _Log(table, files[table], sheet, register)
+            log = _Log(table, files[table], sheet, register)
+            if table == "outages" and not log.column("equipment_id") and "interruptions" not in files:
+                of_customers = _Log("interruptions", files[table], sheet, register)  # which are called outages too
+                of_customers.section.settings["path"] = files[table]
+                log = of_customers if of_customers.is_one() else log
+            logs[log.schema.name] = log
     taken = {name for names in files.values() for name in names}
     stacks: dict[tuple[str, ...], list[str]] = defaultdict(list)
     sheets: dict[tuple[str, ...], Sheet] = {}
@@ -133,7 +147,7 @@ def _find_logs(folder: Path, files: dict[str, list[str]], register: Collection[s
     for header in sorted(stacks, key=lambda header: -sheets[header].cells.height):
         candidates = (_Log(table, stacks[header], sheets[header], register) for table in reversed(_LOGS))
         if (log := next(filter(_Log.is_one, candidates), None)) and log.schema.name not in files:
-            log.section.settings["path"] = [*log.files]
+            log.section.settings["path"] = _path(log.files, data_files(folder))
             logs.setdefault(log.schema.name, log)
     return logs
 
@@ -146,7 +160,7 @@ def _in_units(guess: Guess) -> list[dict[str, Any]]:
 
 def _map_columns(log: _Log) -> None:
     section, schema, sure = log.section, log.schema, []
-    has_span = any(name in log.named for name in schema.one_of)
+    has_span = "end" in log.named or (not log.column("end") and any(name in log.named for name in schema.one_of))
     for name, choice in log.choices.items():
         if not choice.guesses or (name in schema.one_of and has_span):
             continue
@@ -158,7 +172,12 @@ def _map_columns(log: _Log) -> None:
         else:
             offers = [{"columns": {guess.spelling: guess.headers}} for guess in choice.guesses[:_OFFERED]]
             section.offer(f"{'Choose' if name in schema.required else 'If one is right, choose'} the {name}:", *offers)
+    # Those that are read by their own names need no mapping, but may have words for "not over yet".
+    spans = [log.named[name] for name in schema.one_of if name in log.named]
+    open_words = [text for c in spans if c.is_time or c.numbers is not None for text in c.wordy_cells()]
     section.settings |= together(sure)
+    if missing := list(dict.fromkeys([*section.settings.get("missing", ()), *open_words])):
+        section.settings["missing"] = missing
     if "equipment_id" in schema.required and not log.column("equipment_id") and len(log.files) > 1:
         section.offer("If each file is named after its asset:", {"columns": {"equipment_id": FILE_STEM}})
     if lacking := [name for name in schema.required if not log.has(name)]:
@@ -199,7 +218,9 @@ def _register(log: _Log) -> Section | None:
         return None
     capacity = max(holds, key=holds.__getitem__)
     columns = ({"equipment_id": asset.headers} if asset else {}) | {capacity.spelling: capacity.headers}
-    return Section("equipment", {"path": [*log.files], "columns": columns, "distinct": True})
+    return Section(
+        "equipment", {"path": log.section.settings.get("path", log.files), "columns": columns, "distinct": True}
+    )
 
 
 def _parsed(log: _Log, folder: Path) -> list[ParsedSheet]:

@@ -45,7 +45,7 @@ def _drafted(template: str, folder: Path) -> str:
     text = re.sub(r"# The sample rows.*\n", "", template)
     if draft.window:
         start, end = draft.window
-        note = 'from the log\'s main run of rows; for one that grows, write window = "5 years" in place of both'
+        note = 'from the log; if it will grow, write window = "5 years" in place of both'
         text = re.sub(r"# start = .*\n# end = .*", f"start = {start}     # {note}\nend = {end}", text)
     if draft.merges_minutes:
         text = re.sub(

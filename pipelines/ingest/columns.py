@@ -88,6 +88,10 @@ class ColumnMatch:
             self._report_absent()
         self._report_unusable(sheet, set(range(len(self.header))) if table.is_matrix else used | set(self.keep))
 
+    @property
+    def lacks_columns(self) -> bool:
+        return not self.sources.keys() >= set(self.table.required)
+
     def _report_unusable(self, sheet: Sheet, used: set[int]) -> None:
         for at in sorted(used.intersection(sheet.unusable)):
             self.problems.append(problem(sheet.unusable[at], column=self.header[at], **self._place))

@@ -12,7 +12,7 @@ import polars as pl
 
 from pipelines.ingest import references
 from pipelines.ingest.column_uses import input_columns
-from pipelines.ingest.columns import seek
+from pipelines.ingest.columns import ColumnMatch, seek
 from pipelines.ingest.confinement import Served
 from pipelines.ingest.doubts import doubt_sheets
 from pipelines.ingest.doubts.identity import doubt_names
@@ -73,7 +73,8 @@ class _Reading:
     def options(self, table: str) -> TableSettings:
         return self.settings.tables.get(table, TableSettings())
 
-    def add(self, name: str, files: Mapping[str, Callable[[], list[Sheet]]]) -> None:
+    def add(self, name: str, files: Mapping[str, Callable[[], list[Sheet]]], is_borrowed: bool = False) -> None:
+        """`is_borrowed`: the file is only named like this table, and is another's unless it has this one's columns."""
         options, parsed = self.options(name), self.sheets[name]
         rows = 0
         for file, read in files.items():
@@ -81,6 +82,8 @@ class _Reading:
                 break
             with self._guard(name, file):
                 for sheet in read():
+                    if is_borrowed and ColumnMatch(INPUTS[name], options, sheet, file).lacks_columns:
+                        continue
                     rows += sheet.cells.height
                     check_rows(self.settings.limits, rows, "With this file the table has")
                     label = f"{file} [{sheet.name}]" if sheet.name else file
@@ -222,7 +225,11 @@ def _read_study(snapshot: Snapshot, overrides: Mapping[str, Any] | None) -> Stud
         else:
             parse = partial(read_sheets, sought=seek(INPUTS[table], reading.options(table)), limits=settings.limits)
             sources = [File(snapshot.folder, name) for name in names]
-            reading.add(table, {source.name: partial(snapshot.read, table, source, parse) for source in sources})
+            reads = {source.name: partial(snapshot.read, table, source, parse) for source in sources}
+            is_borrowed = table not in settings.tables and any(
+                names[0] in files.get(other, ()) for other in settings.tables
+            )
+            reading.add(table, reads, is_borrowed)
     if find_files(snapshot.folder, settings)[0] != files:
         raise InputChanged("A file came or went while the study was read.")
     return reading.finish(snapshot.inputs)

@@ -13,6 +13,7 @@ from schemas.fields import Field
 from schemas.names import fold
 
 _FILLER = re.compile(rf"\b(?:{NAME_WORDS}|of|the|is|date|mean|average|avg|total|rate)\b")
+_OF_DERATES = ("lost_mw", "available_mw")
 
 
 @dataclass(frozen=True)
@@ -131,6 +132,10 @@ def guess_field(field: Field, table: str, spare: Sequence[Profile]) -> Choice:
         score = 2 if resembles(field, column) else 1 if column.says(likely) else 0
         if not score and field.name == "kind" and set(meanings(field, column).values()) == set(field.words):
             score = 1
+        if field.type in ("number", "count") and column.says(r"(?:m?r|uu|gu)?id$|code$"):
+            continue
+        if field.name in _OF_DERATES and table == "outages" and score < 2 and not names_unit(column.words):
+            continue  # "out" and "lost" are said of much else
         if score and not column.says(never) and (spelling := _spelling(field, column)) and fits(field, column):
             guesses.append(Guess(field, spelling, (column,), score + 0.9 * column.fill))
     return ranked(guesses)

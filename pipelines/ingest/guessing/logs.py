@@ -14,6 +14,10 @@ from schemas.fields import Field, field
 _FEW_ROWS = 6  # in fewer, names need not repeat
 
 
+def _seldom_repeats(column: Profile) -> bool:
+    return column.cells.len() >= _FEW_ROWS and column.distinct.len() > 0.9 * column.cells.count()
+
+
 def _may_name_assets(column: Profile, is_log: bool) -> bool:
     if column.says(words.ASSET.never) or names_unit(column.words):
         return False
@@ -23,7 +27,7 @@ def _may_name_assets(column: Profile, is_log: bool) -> bool:
         return False
     if column.distinct.len() <= 10 and all(words.meanings(field("kind"), column).values() or [None]):
         return False
-    is_row_id = is_log and column.is_unique and column.cells.len() >= _FEW_ROWS
+    is_row_id = is_log and _seldom_repeats(column)
     return column.says(words.ASSET.likely) or not (is_row_id or column.is_remark or column.says(words.NO_ASSET))
 
 
@@ -38,7 +42,7 @@ def guess_asset(asset: Field, spare: Sequence[Profile], is_log: bool, register: 
         score = 2.0 if column.says(words.ASSET.likely) else 1.0 if column.says(words.PLACE) else 0.0
         if column.says(words.NAME_WORDS):
             score += 0.5 if column.says("name|nome|nombre") else 0.6
-        if column.cells.len() >= _FEW_ROWS and column.is_unique == is_log:
+        if column.cells.len() >= _FEW_ROWS and _seldom_repeats(column) == is_log:
             score -= 1
         if register and column.distinct.is_in(list(register)).sum() > column.distinct.len() / 2:
             score += 5

@@ -26,18 +26,30 @@ def main_window(starts: pl.Series) -> tuple[date, date]:
     per_day = max(before[upper] - before[lower], 1) / max(days[upper] - days[lower], 1)
     first = date(1970, 1, 1) + timedelta(int(days[_lead_in(days, counts, per_day)]))
     last = date(1970, 1, 1) + timedelta(int(days[-1 - _lead_in(-days[::-1], counts[::-1], per_day)]))
-    after, today = last + timedelta(1), date.today()
-    slack = timedelta(max(_SPARE_ROWS / per_day, (after - first).days / 100))
-    year_starts = [date(year, 1, 1) for year in range(first.year, last.year + 2)]
-    month_starts = [first.replace(day=1), (last.replace(day=1) + timedelta(32)).replace(day=1)]
-    start = next((day for day in (year_starts[0], month_starts[0]) if first - day <= slack), first)
-    end = next((day for day in (year_starts[-1], month_starts[1]) if day - after <= slack and day <= today), after)
-    return start, end
+    after = last + timedelta(1)
+    inwards = (after - first) / 100
+    outwards = max(timedelta(_SPARE_ROWS / per_day), inwards)
+    years = [date(year, 1, 1) for year in range(first.year, after.year + 2)]
+    months = [year.replace(month=month) for year in years for month in range(1, 13)]
+
+    def nearest(day: date, earlier: timedelta, later: timedelta) -> date:
+        for round_days in (years, months):
+            near = [
+                other for other in round_days if -earlier <= other - day <= later and other <= max(day, date.today())
+            ]
+            if near:
+                return min(near, key=lambda other: abs(other - day))
+        return day
+
+    return nearest(first, outwards, inwards), nearest(after, inwards, outwards)
 
 
 def are_rows_a_minute_apart(rows: pl.DataFrame) -> bool:
     """Whether outages go on in rows such as "until 23:59" and "from 00:00", which would each count as a failure."""
-    ends = rows.select("equipment_id", start=pl.col("end") + timedelta(minutes=1))
-    ends = ends.filter((rows["end"] > rows["start"] + timedelta(minutes=5)).fill_null(False))  # no reclosing
-    continued = rows.join(ends, on=["equipment_id", "start"], how="semi").height
-    return continued >= max(3, rows.height / 20)
+    lasting = rows.filter(pl.col("end") > pl.col("start") + timedelta(minutes=5))  # no reclosing
+
+    def followed_after(minutes: int) -> int:
+        starts = lasting.select("equipment_id", start=pl.col("end") + timedelta(minutes=minutes)).unique()
+        return starts.join(rows, on=["equipment_id", "start"], how="semi").height
+
+    return followed_after(1) >= 3 + 5 * followed_after(2)  # by chance, two minutes would be as common as one

@@ -54,10 +54,6 @@ class Profile:
         """The share of cells that are not empty."""
         return self.cells.count() / max(self.cells.len(), 1)
 
-    @property
-    def is_unique(self) -> bool:
-        return self.distinct.len() == self.cells.count()
-
     @cached_property
     def is_remark(self) -> bool:
         """Whether it is free text: sentences that seldom repeat."""
