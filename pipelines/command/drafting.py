@@ -8,19 +8,20 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import islice
 from os.path import commonprefix
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from pipelines.ingest.columns import ColumnMatch, seek
+from pipelines.ingest.columns import ColumnMatch, is_data, seek
 from pipelines.ingest.formats import read_sheets
 from pipelines.ingest.guessing.fields import Choice, Guess, guess_field, together
 from pipelines.ingest.guessing.pace import are_rows_a_minute_apart, main_window
 from pipelines.ingest.guessing.profile import Profile, profiles_of
 from pipelines.ingest.guessing.tables import guess_table
-from pipelines.ingest.guessing.vocabulary import meaning, meanings, says_planned
+from pipelines.ingest.guessing.vocabulary import meaning, meanings, says_planned, words_for_no_end
 from pipelines.ingest.parse import FILE_STEM, ParsedSheet
 from pipelines.ingest.rows import drop_fillers
 from pipelines.ingest.sheet import Sheet, Unreadable
@@ -32,14 +33,11 @@ from schemas.mends import toml_key, toml_value
 from schemas.names import fold, fold_header
 from schemas.problems import InputError
 from schemas.settings import Settings, TableSettings
+from schemas.tables import InputTable
 
 _LOGS = ("outages", "interruptions", "sags")
 _UNASKED = ("location_id", "event_id", "available_mw", "origin")  # offered at most: each changes how rows are counted
 _OFFERED = 3  # guesses for a field that cannot be told
-_AMBIGUITIES = {
-    "date_order": ("The dates do not tell whether the day or the month is first. Choose:", ("dmy", "mdy")),
-    "decimal": ("The numbers do not tell their decimal mark. Choose:", (".", ",")),
-}
 
 
 @dataclass
@@ -76,11 +74,20 @@ def _lines(settings: dict[str, Any], within: str = "") -> Iterator[str]:
             yield f"{within}{toml_key(key)} = {toml_value(value)}"
 
 
+def _numbered(width: int) -> list[str]:
+    """The header of a file that has none."""
+    return [f"column {at + 1}" for at in range(width)]
+
+
 def _sheet(folder: Path, file: str, table: str) -> Sheet | None:
     """None for a file that holds no table."""
     limits, options = Settings().limits, TableSettings()
     with suppress(Unreadable, OSError):
-        sheet = read_sheets(File(folder, file).fetch(limits), seek(INPUTS[table], options), limits)[0]
+        data = File(folder, file).fetch(limits)
+        sheet = read_sheets(data, seek(INPUTS[table], options), limits)[0]
+        if is_data(sheet.header):
+            options = TableSettings(header=_numbered(len(sheet.header)))
+            sheet = read_sheets(data, seek(INPUTS[table], options), limits)[0]
         if any(sheet.header):
             list(drop_fillers(sheet, {}))
             return sheet
@@ -92,6 +99,8 @@ class _Log:
 
     def __init__(self, table: str, files: list[str], sheet: Sheet, register: Collection[str]) -> None:
         self.schema, self.files, self.sheet, self.section = INPUTS[table], files, sheet, Section(table)
+        if sheet.header == _numbered(len(sheet.header)):
+            self.section.settings["header"] = sheet.header
         match = ColumnMatch(self.schema, TableSettings(), sheet, files[0])
         self.columns = profiles_of(dict(enumerate(sheet.header)), sheet.cells)
         self.spare = [column for column in self.columns if column.at in match.unused]
@@ -146,9 +155,10 @@ def _find_logs(folder: Path, files: dict[str, list[str]], register: Collection[s
                 sheets[header] = sheet
     for header in sorted(stacks, key=lambda header: -sheets[header].cells.height):
         candidates = (_Log(table, stacks[header], sheets[header], register) for table in reversed(_LOGS))
-        if (log := next(filter(_Log.is_one, candidates), None)) and log.schema.name not in files:
-            log.section.settings["path"] = _path(log.files, data_files(folder))
-            logs.setdefault(log.schema.name, log)
+        for log in islice(filter(_Log.is_one, candidates), 1):
+            if log.schema.name not in files:
+                log.section.settings["path"] = _path(log.files, data_files(folder))
+                logs.setdefault(log.schema.name, log)
     return logs
 
 
@@ -174,7 +184,7 @@ def _map_columns(log: _Log) -> None:
             section.offer(f"{'Choose' if name in schema.required else 'If one is right, choose'} the {name}:", *offers)
     # Those that are read by their own names need no mapping, but may have words for "not over yet".
     spans = [log.named[name] for name in schema.one_of if name in log.named]
-    open_words = [text for c in spans if c.is_time or c.numbers is not None for text in c.wordy_cells()]
+    open_words = [text for column in spans for text in words_for_no_end(column.distinct)]
     section.settings |= together(sure)
     if missing := list(dict.fromkeys([*section.settings.get("missing", ()), *open_words])):
         section.settings["missing"] = missing
@@ -218,23 +228,27 @@ def _register(log: _Log) -> Section | None:
         return None
     capacity = max(holds, key=holds.__getitem__)
     columns = ({"equipment_id": asset.headers} if asset else {}) | {capacity.spelling: capacity.headers}
-    return Section(
-        "equipment", {"path": log.section.settings.get("path", log.files), "columns": columns, "distinct": True}
-    )
+    files = {"path": log.files} | {
+        key: value for key, value in log.section.settings.items() if key in ("path", "header")
+    }
+    return Section("equipment", {**files, "columns": columns, "distinct": True})
 
 
-def _parsed(log: _Log, folder: Path) -> list[ParsedSheet]:
-    """Under the settings so far; none where they do not suffice yet."""
-    options = TableSettings(**log.section.settings)
+def _times(log: _Log, folder: Path) -> list[pl.DataFrame]:
+    """Each file's assets, starts and ends, whatever else is left to choose; none where the dates cannot be read yet."""
+    schema = InputTable(log.schema.name, "", required=("start",), optional=("equipment_id", "end"))
+    columns = {
+        name: headers for name, headers in log.section.settings.get("columns", {}).items() if name in schema.fields
+    }
+    options = TableSettings(columns=columns)
     try:
-        sheets = [log.sheet] if len(log.files) == 1 else [_sheet(folder, name, log.schema.name) for name in log.files]
-        return [ParsedSheet(log.schema, options, "UTC", sheet, log.files[0]) for sheet in sheets if sheet]
-    except Unreadable as fault:
-        if setting := next((name for name in _AMBIGUITIES if f"{name} =" in str(fault)), None):
-            question, choices = _AMBIGUITIES[setting]
-            log.section.offer(question, *({setting: choice} for choice in choices))
+        sheets = [log.sheet] if len(log.files) == 1 else (_sheet(folder, name, schema.name) for name in log.files)
+        return [ParsedSheet(schema, options, "UTC", sheet, log.files[0]).rows for sheet in sheets if sheet]
+    except Unreadable:
+        question = "The dates do not tell whether the day or the month is first. Choose:"
+        log.section.offer(question, {"date_order": "dmy"}, {"date_order": "mdy"})
     except InputError:
-        pass
+        pass  # the start is still to be chosen
     return []
 
 
@@ -256,8 +270,8 @@ def draft_study(folder: Path) -> Draft:
             else:
                 log.section.comments.append("lost_mw needs each asset's capacity_mw: add equipment.csv.")
         draft.lacks_customers_served |= table == "interruptions" and files.keys().isdisjoint(("locations", "served"))
-        if parsed := _parsed(log, folder):
-            rows = pl.concat([sheet.rows for sheet in parsed])
+        if parsed := _times(log, folder):
+            rows = pl.concat(parsed)
             starts.append(rows["start"].drop_nulls())
             draft.merges_minutes |= table == "outages" and are_rows_a_minute_apart(rows)
     windows = [main_window(times) for times in starts if times.len()]

@@ -42,6 +42,11 @@ def _time_parts(name: str) -> tuple[list[str], list[str]]:
     return [name, f"{name}_date", f"{name}_datetime", f"{name}_date_time"], [f"{name}_time"]
 
 
+def is_data(header: list[str]) -> bool:
+    """Whether the row that was taken for the header is the first of a file that has none."""
+    return any(re.match(_DATA, cell) for cell in header)
+
+
 def seek(table: InputTable, options: TableSettings) -> Sought:
     """With every header that the table may have."""
     names = [*_spellings(table), *options.keep, *(header for headers in options.columns.values() for header in headers)]
@@ -108,11 +113,8 @@ class ColumnMatch:
                 for s in found
                 if at in s.positions
             ):
-                self.problems.append(
-                    warning(
-                        message, code="merged-number", column=self.header[at], **self._place | {"row": sheet.merged[at]}
-                    )
-                )
+                place = self._place | {"row": sheet.merged[at]}
+                self.problems.append(warning(message, code="merged-number", column=self.header[at], **place))
 
     def _find(self, name: str) -> int | None:
         found = [at for at, header in enumerate(self.header) if header == name]
@@ -175,7 +177,7 @@ class ColumnMatch:
         starts = profiles_of(
             {source.positions[0]: source.header for source in self.sources.get("start", ())}, self._cells
         )
-        choices = guess_table(table, [name for group in absent for name in group], spare, *starts)
+        choices = guess_table(table, [name for group in absent for name in group], spare, next(iter(starts), None))
         if table.one_of in absent:
             is_hinted = any(guess.score > 0 for name in table.one_of for guess in choices[name].guesses)
             headers = [column.header for column in spare]
@@ -191,7 +193,7 @@ class ColumnMatch:
     def _advice(self, absent: list[tuple[str, ...]], choices: dict[str, Choice]) -> str:
         """The mend for the columns that can be told, and the candidates for the others."""
         section = f"tables.{self.table.name}"
-        if not self.options.header and any(re.match(_DATA, header) for header in self.header):
+        if not self.options.header and is_data(self.header):
             return f"If it has no header, list a name for each of its columns in header, under [{section}]."
         sure, sentences = [], []
         for group in absent:

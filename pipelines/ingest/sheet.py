@@ -98,10 +98,10 @@ def clock_text(span: pl.Expr) -> pl.Expr:
 
 
 def header_score(row: Sequence[str | None], known: Collection[str]) -> tuple[int, int]:
-    """The header is the first row with the most known names, or failing that the most cells."""
+    """The header is the first row with the most known names, or failing that the most words."""
     cells = [fold_header(cell) for cell in map(trim, row) if cell]
     matches = len({cell for cell in cells if cell in known})
-    return matches, 0 if matches else len(cells)
+    return matches, 0 if matches else sum(not cell[:1].isdigit() for cell in cells)
 
 
 def recode(text: pl.Series, convert: Callable[[Any], object], dtype: pl.DataType | type[pl.DataType]) -> pl.Series:

@@ -2,16 +2,13 @@
 
 import polars as pl
 
-from pipelines.ingest.guessing.vocabulary import meaning
+from pipelines.ingest.guessing.vocabulary import NOT_OVER, NOTHING, meaning
 from schemas.mends import mend
 from schemas.names import listing
 from schemas.settings import TableSettings
 from schemas.tables import InputTable
 
 _MOST_NAMED = 40
-_NOTHING = (
-    r"(?i)^(?:[-–—.?*]+|#?n[/.]? ?[ad]\.?|\(?null\)?|\\N|<NA>|nan|nat|none|nil|unknown|unk|tbd|missing|\(blank\))$"
-)
 
 
 def _quoted(cells: pl.Series) -> str:
@@ -31,8 +28,8 @@ def unknown_words(table: InputTable, options: TableSettings, name: str, cells: p
 def unread_cells(table: InputTable, options: TableSettings, name: str, cells: pl.Series) -> str:
     """Of a column of numbers or times. `missing` is offered only for words that stand for nothing."""
     field, section = table.fields[name], f"tables.{table.name}"
-    is_open = (name in ("end", "retired", table.duration)) & ~cells.str.contains("[0-9]")
-    is_nothing = (cells.str.contains(_NOTHING) | is_open) & (name not in table.required)
+    is_open = (name in ("end", "retired", table.duration)) & cells.str.contains(NOT_OVER)
+    is_nothing = (cells.str.contains(NOTHING) | is_open) & (name not in table.required)
     sentences = []
     if (empty := cells.filter(is_nothing).head(_MOST_NAMED)).len():
         advice = mend(section, options, missing=[*options.missing, *empty])
@@ -40,4 +37,6 @@ def unread_cells(table: InputTable, options: TableSettings, name: str, cells: pl
     words = cells.filter(~is_nothing & cells.str.contains(r"[\p{L}<>≤≥]"))
     if words.len() and field.type != "time":
         sentences.append(f"To read {_quoted(words)}, give each its number in values.{name}, under [{section}].")
+    if words.len() and name not in table.required:
+        sentences.append("List in missing only a word that stands for an empty cell.")
     return " ".join(sentences)

@@ -35,7 +35,7 @@ class Context:
 
     @classmethod
     def of(cls, tables: Mapping[str, Table], sheets: Mapping[str, Sequence[ParsedSheet]]) -> "Context":
-        read = defaultdict(set)
+        read: dict[str, set[str]] = defaultdict(set)
         for sheet in (sheet for stack in sheets.values() for sheet in stack):
             read[sheet.file] |= {name for at, name in enumerate(sheet.sheet.header) if at not in sheet.match.unused}
         return cls(tables, read)
@@ -78,19 +78,15 @@ def _kind_doubts(sheet: ParsedSheet, spare: Sequence[Profile]) -> Iterator[pl.Da
         words = meanings(field, column)
         if not any(word == "planned" and (column in kinds or says_planned(text)) for text, word in words.items()):
             continue
+        texts = _whole(sheet, column).drop_nulls().unique().sort()
         values = {
-            text: meaning(field, text, column.header) or "forced"
-            for text in _whole(sheet, column).drop_nulls().unique().sort()
+            text: meaning(field, text, column.header) or "forced" for text in texts if fold(text) not in field.words
         }
-        changes = {
-            "columns": {"kind": column.header},
-            "values": {"kind": {k: v for k, v in values.items() if fold(k) != v}},
-        }
-        message = "Every row counts as forced, but this column says that some are planned. "
+        advice = sheet.mend(columns={"kind": column.header}, **({"values": {"kind": values}} if values else {}))
+        message = f"Every row counts as forced, but this column says that some are planned. {advice}"
         # The service indices count both kinds alike.
-        code = "unread-kind" if sheet.table.name == "outages" else "column-not-read"
         yield sheet.warning(
-            message + sheet.mend(**{key: new for key, new in changes.items() if any(new.values())}), code, column.header
+            message, "unread-kind" if sheet.table.name == "outages" else "column-not-read", column.header
         )
         return
 
@@ -116,8 +112,8 @@ def _clock_doubts(sheet: ParsedSheet, spare: Sequence[Profile]) -> Iterator[pl.D
     if len(days) == len(clocks):
         joined = joined or {name: (day, clock) for (name, day), clock in zip(days.items(), clocks, strict=True)}
     if days:
-        columns = {name: [column.header for column in columns] for name, columns in joined.items()}
-        advice = sheet.mend(columns=columns) if columns else "Join it to its day, with a list in columns."
+        headers = {name: [column.header for column in columns] for name, columns in joined.items()}
+        advice = sheet.mend(columns=headers) if headers else "Join it to its day, with a list in columns."
         message = "Times are read as midnight, so durations are whole days, and this column of clock times is not used."
         yield sheet.warning(f"{message} {advice}", "unread-clock", next(iter(joined.values()), clocks)[-1].header)
 
@@ -143,7 +139,7 @@ def doubts(sheet: ParsedSheet, context: Context) -> list[pl.DataFrame]:
     unfiltered = [column for column in sheet.spare if column.at not in sheet.match.keep]
     if table.is_matrix:  # its other columns are read, as members
         return list(needed_doubts(sheet, unfiltered))
-    if not (unfiltered and sheet.rows.height):
+    if sheet.rows.is_empty():
         return []
     spare = [column for column in unfiltered if column.header not in context.read[sheet.file]]
     worded = [column for column in unfiltered if column.distinct.len() <= _MOST_WORDS]
@@ -153,7 +149,7 @@ def doubts(sheet: ParsedSheet, context: Context) -> list[pl.DataFrame]:
     if "kind" in table.fields and "kind" not in sources:
         causes = [sheet.profile(source.positions[0]) for source in sources.get("cause", ())]
         problems += _kind_doubts(sheet, [*worded, *causes] if table.name == "outages" else worded)
-    if "role" in table.defaults and "role" not in sources:
+    if "role" in table.optional and "role" not in sources:
         problems += _role_doubts(sheet, worded)
     problems += [
         *_clock_doubts(sheet, spare),

@@ -70,7 +70,7 @@ def _column(file: pq.ParquetFile, at: int, leaf: pq.ColumnSchema | None) -> pl.S
         if stored_as == "UUID" or extension == "arrow.uuid":
             digits = pl.Series(cells.cast(pa.binary())).bin.encode("hex")
             return digits.str.replace("(.{8})(.{4})(.{4})(.{4})", "$1-$2-$3-$4-")
-        if stored_as == "INTERVAL":
+        if leaf.converted_type == "INTERVAL":
             return recode(pl.Series(cells.cast(pa.binary())), _interval, pl.Duration("ms"))
         if extension and stored_as not in ("STRING", "JSON"):  # its numbers mean what only its own program knows
             return refusal

@@ -8,7 +8,7 @@ from typing import Any
 
 from pipelines.ingest.guessing.profile import Profile, words_of
 from pipelines.ingest.guessing.units import header_unit, names_unit, without_units
-from pipelines.ingest.guessing.vocabulary import NAME_WORDS, hint, meanings
+from pipelines.ingest.guessing.vocabulary import NAME_WORDS, hint, meanings, words_for_no_end
 from schemas.fields import Field
 from schemas.names import fold
 
@@ -44,8 +44,8 @@ class Guess:
             words = meanings(self.field, self.columns[0])
             if values := {text: word for text, word in words.items() if word and fold(text) != word}:
                 changes["values"] = {self.field.name: values}
-        elif self.field.name.startswith(("end", "duration")) and (for_none := self.columns[0].wordy_cells()):
-            changes["missing"] = for_none
+        elif self.field.name.startswith(("end", "duration")) and (none := words_for_no_end(self.columns[0].distinct)):
+            changes["missing"] = none
         return changes
 
 

@@ -67,7 +67,11 @@ class Profile:
     def _is_mostly(self, is_read: pl.Series) -> bool:
         """Of the cells that have a digit, nearly all; and words such as "still out" are few."""
         has_digit = self.distinct.head(_GLANCE).str.contains("[0-9]")
-        return is_read.any() and is_read.sum() >= 0.8 * has_digit.sum() and (~has_digit).sum() <= max(is_read.sum(), 2)
+        return (
+            is_read.any()
+            and is_read.sum() >= 0.8 * int(has_digit.sum())
+            and (~has_digit).sum() <= max(is_read.sum(), 2)
+        )
 
     @cached_property
     def _times(self) -> TimeText | None:
@@ -110,10 +114,6 @@ class Profile:
     @property
     def is_whole(self) -> bool:
         return self.numbers is not None and bool((self.numbers == self.numbers.round()).all())
-
-    def wordy_cells(self) -> list[str]:
-        """In a column of numbers or times, the cells with no digit."""
-        return self.distinct.filter(~self.distinct.str.contains("[0-9]")).to_list()
 
 
 def profiles_of(headers: dict[int, str], cells: pl.DataFrame) -> list[Profile]:

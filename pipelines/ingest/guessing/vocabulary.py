@@ -3,6 +3,8 @@
 import re
 from typing import NamedTuple
 
+import polars as pl
+
 from pipelines.ingest.guessing.profile import Profile, words_of
 from schemas.fields import Field
 
@@ -81,6 +83,9 @@ HINTS = {
     "time": Hint(r"time|date|period|interval"),
 }  # fmt: skip
 
+NOTHING = r"(?i)^(?:[-–—.?*]+|#?n[/.]? ?[ad]\.?|\(?null\)?|\\N|<NA>|na[nt]|none|nil|unk(?:nown)?|tb[ad]|missing)$"
+NOT_OVER = r"(?i)^\D*\b(?:still|on-?going|open|progress|pending|active|continu|not |current|present|aberto|curso)\D*$"
+
 _PLANNED = r"plan(?:ned)?|sched(?:uled)?|programad[ao]|programme|geplant"
 # The first that matches, so "not planned" and "emergency maintenance" are forced.
 _MEANINGS = {
@@ -101,6 +106,11 @@ _MEANINGS = {
 
 def hint(field: str, table: str) -> Hint:
     return HINTS.get(f"{table}.{field}") or HINTS.get(field) or Hint("")
+
+
+def words_for_no_end(cells: pl.Series) -> list[str]:
+    """Those of these cells of an end or a duration that say it has none, or none yet."""
+    return cells.filter(cells.str.contains(NOTHING) | cells.str.contains(NOT_OVER)).to_list()
 
 
 def says_planned(text: str) -> bool:
