@@ -118,7 +118,7 @@ def _profile_doubts(profiles: pl.DataFrame, units: pl.DataFrame, period_h: float
     is_share = (mw <= _PER_UNIT) & (capacity > 2 * _PER_UNIT) & (capacity > 4 * mw)
     if period_h >= 168:  # in a shorter time the wind may well not blow
         is_share |= capacity > 10 * mw
-    message = pl.format(
+    message: str | pl.Expr = pl.format(
         "This is the most that the profile gives, of a capacity of {} MW. If it is per unit or in percent, the unit "
         "counts for next to nothing and lolp is too high. Give available_mw in MW.",
         capacity,
@@ -152,11 +152,11 @@ def _tie_doubts(ties: pl.DataFrame, peak_mw: float) -> Iterator[pl.DataFrame]:
     mirrored = two_way.filter((is_forward.mean() == 0.5).over("corridor"))
     if 2 * mirrored["corridor"].n_unique() < two_way["corridor"].n_unique():  # then like circuits are just circuits
         mirrored = mirrored.filter(col("capacity_mw").n_unique().over("corridor") > 1)
-    message = pl.format(
+    both_ways = pl.format(
         "Rows join {} and {} in both directions. Each is read as a tie of its own that carries its capacity both ways, "
         "so if they are one link, lolp is too low. Then keep one row, with reverse_capacity_mw; if they are separate "
         "ties, fill in reverse_capacity_mw for each.",
         "from_area",
         "to_area",
     )
-    yield problems_at(mirrored, "ties", "equipment_id", message, "tie-each-direction")
+    yield problems_at(mirrored, "ties", "equipment_id", both_ways, "tie-each-direction")

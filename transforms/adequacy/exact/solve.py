@@ -76,7 +76,8 @@ def _part_of(workers: Workers, done: int, count: float) -> Workers:
 
 
 def _over_cause_states(plan: Plan, workers: Workers) -> _Losses:
-    causes, total = list(plan.system.members), None
+    causes = list(plan.system.members)
+    total: tuple[np.ndarray, ...] = ()
     for done, state in enumerate(plan.cause_states):
         given = _independent(plan.given(state), _part_of(workers, done, len(plan.cause_states)))
         effects = jet_product(state.weight, given.effects)
@@ -84,9 +85,8 @@ def _over_cause_states(plan: Plan, workers: Workers) -> _Losses:
         effects[:, causes] = jet_product(state.slopes, given.hourly[:, :, -1].sum(axis=1))
         hourly, modes = jet_product(state.weight, given.hourly), jet_product(state.weight, given.modes)
         parts = (hourly, state.weight[0] * given.shed, modes, effects, state.weight[0] * given.tie_hours)
-        total = parts if total is None else tuple(map(np.add, total, parts))
+        total = tuple(map(np.add, total, parts)) if total else parts
         workers.progress((done + 1) / len(plan.cause_states), f"{done + 1:,} states of the common causes")
-    assert total is not None
     return _Losses(*total)
 
 

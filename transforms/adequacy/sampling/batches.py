@@ -102,7 +102,7 @@ class Batches:
             rest = (total - array[batch] for total, array in zip(totals, self.sums, strict=True))
             return Tally(*(array / (samples - self.sizes[batch]) for array in rest))
 
-        replicates = [without(batch) for batch in np.flatnonzero(self.sizes)]
+        replicates = [without(batch) for batch in np.flatnonzero(self.sizes).tolist()]
         modes = {}
         for mode, (total, squares, by_size) in self._modes.items():
             mean = total / samples

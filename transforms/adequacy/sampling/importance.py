@@ -93,7 +93,8 @@ def _branches(tilter: Tilter, roots: list[Tilt]) -> list[Tilt]:
     """
     most = min(_MOST_BRANCHES, _MOST_BRANCH_HOURS / len(tilter.needs))
     branches: list[Tilt] = []
-    waiting, tried = list(roots), set()
+    tried: set[tuple] = set()
+    waiting = list(roots)
     while waiting and len(branches) < most and len(tried) < 4 * most:
         parent = waiting.pop(int(np.argmax([tilt.log_chance for tilt in waiting])))
         shortages = list(_splits(parent))

@@ -86,7 +86,7 @@ def new_work(net: FlowNetwork, count: int) -> _Work:
 
 
 @inline_kernel
-def _unit_mw(assets: AssetArrays, unit: int, hour: int) -> float:
+def _unit_mw(assets: AssetArrays, unit: int | np.integer, hour: int) -> float:
     return assets.capacity[unit] if assets.profile[unit] < 0 else assets.available[hour, assets.profile[unit]]
 
 

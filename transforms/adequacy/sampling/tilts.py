@@ -93,7 +93,7 @@ class Tilter:
             u[asset] = is_down
         is_stopped = system.stopped(u == 1)
         needs = self.needs @ inside - mw[system.ties].sum()
-        for asset in np.flatnonzero(is_stopped & (mw > 0)):
+        for asset in np.flatnonzero(is_stopped & (mw > 0)).tolist():
             needs = needs + (system.unit_mw(asset) if asset < system.unit_count else mw[asset])
         mw[is_stopped], u[u == 1] = 0.0, 0.0
         working_mw = mw * (1 - u)

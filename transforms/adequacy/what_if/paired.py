@@ -34,7 +34,7 @@ class PairedSystem:
         for cause, members in system.members.items():
             for member in members:
                 causes[member].append(cause)
-        kinds = [(0, *unit) for unit in zip(system.area, system.capacity, system.profile, strict=True)]
+        kinds: list[tuple] = [(0, *unit) for unit in zip(system.area, system.capacity, system.profile, strict=True)]
         kinds += [(1, *ends, *limits) for ends, limits in zip(system.ends, system.limits, strict=True)]
         kinds = [(*kind, *causes[asset]) for asset, kind in enumerate(kinds)]
         first_of_kind = {kind: asset for asset, kind in reversed(list(enumerate(kinds)))}
