@@ -84,11 +84,13 @@ def zone(name: str) -> ZoneInfo:
         return _Zone.from_file(file, key=name)
 
 
-def wall_clock(instants: pl.Series, name: str) -> pl.Series:
-    """Instants as local times with no zone, in place of polars' `convert_time_zone`.
+def wall_clock(instants: pl.Expr, name: str) -> pl.Expr:
+    """Instants as local times with no zone, in place of polars' `convert_time_zone`."""
+    return instants.map_batches(lambda times: _wall_clock(times, name), pl.Datetime("us"), is_elementwise=True)
 
-    The zone is asked once a day, and once a row only on days of a change.
-    """
+
+def _wall_clock(instants: pl.Series, name: str) -> pl.Series:
+    """The zone is asked once a day, and once a row only on days of a change."""
 
     def offset_us(instant_us: int) -> int:
         return ((_EPOCH + instant_us * _MICROSECOND).astimezone(zone(name)).utcoffset() or timedelta()) // _MICROSECOND

@@ -13,7 +13,7 @@ import polars as pl
 from pipelines.ingest import references
 from pipelines.ingest.column_uses import input_columns
 from pipelines.ingest.columns import ColumnMatch, seek
-from pipelines.ingest.confinement import Served
+from pipelines.ingest.confinement import OUTSIDE, Served
 from pipelines.ingest.doubts import doubt_sheets
 from pipelines.ingest.doubts.identity import doubt_names
 from pipelines.ingest.formats import read_sheets
@@ -205,6 +205,8 @@ def read_study(folder: Path, overrides: Mapping[str, Any] | None = None, served:
 
 def _import(snapshot: Snapshot, settings: Settings, importer: str, name: str) -> Imported:
     def fetch(file: str) -> bytes:
+        if snapshot.served and not snapshot.served.allows(snapshot.folder / file):
+            raise Unreadable(OUTSIDE, value=file)
         return snapshot.read(importer, File(snapshot.folder, file), bytes)
 
     options = settings.tables.get(importer, TableSettings())

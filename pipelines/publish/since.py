@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import datetime
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import polars as pl
 from pydantic import ValidationError
@@ -18,6 +17,7 @@ from schemas.inputs import INPUTS
 from schemas.problems import warning
 from schemas.rolling import DAYS, day_named
 from schemas.settings import Settings, StudySettings
+from schemas.zones import zone
 
 col = pl.col
 SINCE_CODES = ("table-vanished", "table-shrank", "figure-moved")
@@ -44,7 +44,7 @@ def asset_counts(tables: Mapping[str, pl.DataFrame]) -> dict[str, int]:
 def _is_rolling(study: StudySettings) -> bool:
     if study.window or not study.end:
         return bool(study.window)
-    today = datetime.now(ZoneInfo(study.timezone)).date()
+    today = datetime.now(zone(study.timezone)).date()
     return study.end.date() in [day_named(name, today) for name in DAYS]
 
 

@@ -162,8 +162,8 @@ def call(tag, *values):
     ("files", "words"),
     [
         (tree(chance='<float value="0,1"/>'), "written like 0.001"),
-        (tree(chance=f'<min><float value="0.5"/>{call("mul", 1e200, 1e200, 0)}</min>'), "too large"),
-        (tree(chance=call("lognormal-deviate", -7, 0.5)), "the mean, not mu"),
+        (tree(chance=f'<min><float value="0.5"/>{call("mul", 1e200, 1e200, 0)}</min>'), "overflow"),
+        (tree(chance=call("lognormal-deviate", -7, 3, 0.95)), "the mean, not mu"),
         (tree(chance=call("GLM", 2, 1, 1, 10)), "failing on demand"),
         (tree('<cardinality min="1"><basic-event name="e"/></cardinality>'), 'max=""'),
     ],

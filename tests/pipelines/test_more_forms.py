@@ -3,8 +3,10 @@
 import io
 import json
 import pickle
+import re
 import uuid
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import duckdb
 import pandas as pd
@@ -189,7 +191,11 @@ def test_a_wrong_zone_is_offered_the_right_one(written, meant):
 def test_wall_clocks_agree_with_polars_through_changes_of_the_clock():
     instants = pl.datetime_range(datetime(2023, 1, 1), datetime(2024, 1, 1), "37m", time_zone="UTC", eager=True)
     for name in ("America/Chicago", "Australia/Lord_Howe", "UTC"):
-        assert wall_clock(instants, name).equals(instants.dt.convert_time_zone(name).dt.replace_time_zone(None))
+        assert (
+            pl.select(wall_clock(pl.lit(instants), name))
+            .to_series()
+            .equals(instants.dt.convert_time_zone(name).dt.replace_time_zone(None))
+        )
         assert pickle.loads(pickle.dumps(zone(name))) is zone(name)
 
 
@@ -210,3 +216,14 @@ def test_an_importer_gives_tables_that_meet_the_usual_checks_and_that_the_study_
     assert {source["file"] for source in imported.inputs} == {"a.CASE", "plant.inc", "units.csv"}
     with pytest.raises(InputError, match=r'plant.inc, row 2, column "capacity_mw", value "-80": Too small'):
         read_study(study(**{"plant.inc": "G1 50\nG2 -80"}))
+
+
+def test_no_zone_comes_from_the_system_or_from_polars():
+    root = Path(__file__).parents[2]
+    sources = [path for package in ("schemas", "transforms", "pipelines") for path in (root / package).rglob("*.py")]
+    asking = [
+        path.name
+        for path in sources
+        if re.search(r"import zoneinfo|from zoneinfo|\.convert_time_zone\(", path.read_text(encoding="utf-8"))
+    ]
+    assert asking == ["zones.py"]

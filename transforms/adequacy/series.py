@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
@@ -12,6 +11,7 @@ import polars as pl
 from schemas.fields import HOURS_PER_YEAR
 from schemas.problems import FILE, ROW, InputError, problem, problems_at, refuse_errors
 from schemas.settings import Settings
+from schemas.zones import wall_clock, zone
 from transforms.adequacy.system import Calendar
 
 col = pl.col
@@ -48,7 +48,7 @@ class _Table:
         return first - self.lead, last - self.lead + self.step
 
     def local(self, at: int) -> datetime:
-        return (_EPOCH + timedelta(microseconds=at)).astimezone(ZoneInfo(self.timezone))
+        return (_EPOCH + timedelta(microseconds=at)).astimezone(zone(self.timezone))
 
     def show(self, at: int) -> str:
         return f"{self.local(at):%Y-%m-%d %H:%M}" if self.clock == "time" else f"hour {at // _HOUR}"
@@ -144,11 +144,13 @@ def _with_hours_of_day(rows: pl.DataFrame, by: str, timezone: str) -> pl.DataFra
     rows = rows.with_columns(elapsed=hour - first, in_turn=hour.rank("ordinal").over(day).cast(pl.Int64) - 1)
 
     def wall_hour(hours: pl.Expr | int) -> pl.Expr:
-        return (col("time") + pl.duration(hours=hours)).dt.convert_time_zone(timezone).dt.hour()
+        return wall_clock(col("time") + pl.duration(hours=hours), timezone).dt.hour()
+
+    rows = rows.with_columns(wall_hour=wall_hour(col("in_turn")), last_wall_hour=wall_hour(23))
 
     # The hour that ends as the clocks jump is numbered by either side of the jump.
-    follows_clock = (wall_hour(col("in_turn")) != col("elapsed")).sum().over(day) <= 1
-    is_short_day = (wall_hour(23) == 0) & (pl.len().over(day) == 23)
+    follows_clock = (col("wall_hour") != col("elapsed")).sum().over(day) <= 1
+    is_short_day = (col("last_wall_hour") == 0) & (pl.len().over(day) == 23)
     hours = pl.when(is_short_day & follows_clock).then("in_turn").otherwise("elapsed")
     return rows.with_columns(col("time") + pl.duration(hours=hours), hour=pl.lit(None, pl.Int64))
 
@@ -159,7 +161,7 @@ def _check(table: _Table, span: tuple[int, int]) -> Iterator[pl.DataFrame]:
     rows = table.rows.with_columns(before=col("at").shift().over(by))
     middle = pl.from_epoch((col("at") + col("before")) // 2, "us").dt.replace_time_zone("UTC")
     is_leap_day = (col("at") - col("before") == _DAY + step) & (
-        middle.dt.convert_time_zone(table.timezone).dt.to_string("%m-%d") == "02-29"
+        wall_clock(middle, table.timezone).dt.to_string("%m-%d") == "02-29"
     )
     jumps = rows.filter(col("at") - col("before") != step)
     if table.clock == "time":
@@ -215,7 +217,7 @@ def _calendar(table: _Table, starts: np.ndarray, step: int) -> Calendar:
     if table.clock == "hour":
         hours = np.arange(len(starts))
         return Calendar(1.0, hours // 24, np.zeros_like(hours), hours % 24, [])
-    local = pl.Series(starts).cast(pl.Datetime("us", "UTC")).dt.convert_time_zone(table.timezone)
+    local = pl.select(wall_clock(pl.lit(pl.Series(starts)).cast(pl.Datetime("us", "UTC")), table.timezone)).to_series()
     months = local.dt.to_string("%Y-%m")
     day, month = (part.rle_id().cast(pl.Int64).to_numpy() for part in (local.dt.date(), months))
     start, end = (table.local(at).astimezone(UTC) for at in table.span)

@@ -5,6 +5,7 @@ import polars as pl
 from schemas.fields import HOURS_PER_YEAR
 from schemas.problems import FILE, ROW, problem, problems_at
 from schemas.settings import StudySettings
+from schemas.zones import wall_clock
 from transforms.rates.bounds import poisson_bounds
 
 col = pl.col
@@ -29,7 +30,7 @@ def _overlaps(stays: pl.DataFrame, timezone: str) -> pl.DataFrame:
 
 
 def _at_start(stays: pl.DataFrame, timezone: str, message: str | pl.Expr, code: str = "bad-input") -> pl.DataFrame:
-    local = col("start").dt.convert_time_zone(timezone).dt.strftime("%Y-%m-%d %H:%M:%S")
+    local = wall_clock(col("start"), timezone).dt.strftime("%Y-%m-%d %H:%M:%S")
     return problems_at(stays.with_columns(local), "state_log", "start", message, code)
 
 

@@ -6,6 +6,7 @@ import polars as pl
 
 from schemas.problems import gather, problems_at
 from schemas.settings import StudySettings
+from schemas.zones import wall_clock
 
 col = pl.col
 
@@ -33,7 +34,7 @@ def out_of_service(
             f"{{}} {what}, but the model counts it as in service all the time, so its figures may be far off. "
             f"Remove it from {table}, or correct {date} in equipment.",
             column,
-            col(f"_{date}").dt.convert_time_zone(study.timezone).dt.date(),
+            wall_clock(col(f"_{date}"), study.timezone).dt.date(),
         )
         return problems_at(assets.filter(is_out), table, column, message, "not-in-service")
 
