@@ -38,7 +38,9 @@ def _headlines(results: Results) -> Iterator[Headline]:
 
 
 def _is_apart(results: Results) -> bool:
-    return results.study.settings.rates.momentary == "apart"
+    """From the tables, as the summary has no settings. It is asked only where some failures are momentary."""
+    statistics = results["outage_statistics"]
+    return bool((statistics["modelled_failures"] < statistics["failures"]).any())
 
 
 def _momentary_remark(results: Results, of_type: Row) -> str:
