@@ -30,8 +30,9 @@ def run_blocks(page, folder, skipped=()):
 
 def test_the_tutorial(tmp_path):
     printed = run_blocks(ROOT / "docs" / "tutorial.md", tmp_path)
-    assert "refused, as expected" in printed
-    assert 'columns = { equipment_id = "Asset", start = ["Date", "Time"], end = "Restored" }' in printed
+    shown = re.search(r"^```toml\n(.*?)^```", (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8"), re.M | re.S)
+    assert shown[1] in printed
+    assert re.search("^start = 2022-01-01 .*\nend = 2025-01-01$", printed, re.M)
     assert "1. duplicate TR-1" in printed
     assert re.search("North/town: .* most from .* of the type transformer", printed)
 
