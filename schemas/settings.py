@@ -8,6 +8,7 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    PlainSerializer,
     PrivateAttr,
     ValidationInfo,
     field_validator,
@@ -15,8 +16,9 @@ from pydantic import (
 )
 
 from schemas.doubts import accepted_code
+from schemas.passwords import hidden_in_url
 from schemas.rolling import DAYS, Length, day_named, earlier
-from schemas.section import AnyCase, OneOrMore, Section
+from schemas.section import AnyCase, OneOrMore, Section, WithoutPasswords
 from schemas.subjects.adequacy import AdequacySettings
 from schemas.subjects.decisions import PrioritiesSettings, UncertaintySettings
 from schemas.subjects.life import LifeSettings, MaintenanceSettings
@@ -124,7 +126,15 @@ class StudySettings(Section):
 
 
 class TableSettings(Section):
-    path: Texts = Field(default=[], description="The file, relative to the study. A glob or a list stacks files.")
+    path: Annotated[Texts, PlainSerializer(lambda paths: [*map(hidden_in_url, paths)])] = Field(
+        default=[], description="The file, relative to the study, or its URL. A glob or a list stacks files."
+    )
+    connection: Annotated[str, WithoutPasswords] | None = Field(
+        default=None,
+        description='For `query`, where the database\'s SQLAlchemy URL is: `"env:VARIABLE"`, or `"block:NAME"` for a '
+        "Prefect secret.",
+    )
+    query: str | None = Field(default=None, description="In place of `path`, the SQL that gives the table's rows.")
     sheet: Texts = Field(
         default=[], description="The workbook's sheet; a list stacks sheets. Default: the one with the table's columns."
     )
@@ -161,6 +171,14 @@ class TableSettings(Section):
         "customers out for one.",
     )
     _dotted: set[str] = PrivateAttr(default_factory=set)  # the settings that the file writes a line an entry
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if bool(self.connection) != bool(self.query):
+            raise ValueError('connection and query go together. Write both, with connection = "env:VARIABLE".')
+        if self.query and self.path:
+            raise ValueError("A table has a path or query, not both. Remove one.")
+        return self
 
 
 class Settings(Section):

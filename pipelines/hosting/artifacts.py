@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from urllib.parse import quote
 
 import polars as pl
 from prefect import get_run_logger
@@ -17,15 +18,22 @@ from schemas.doubts import IS_OPEN, doubt_lines, judged
 from schemas.results import RESULTS
 
 _MOST_PROBLEMS = 200
-# What starts emphasis, code, a link, an image, a tag or an entity, and what makes a link of a bare address.
-_MARKUP = re.compile(r"[\\`*\[\]<>|~]|(?<![^\W_])_|_(?![^\W_])|&(?=#?\w+;)|:(?=//)|(?<=www)\.|@|^\s*[#+=-](?![\w.])")
+# What makes emphasis, code, a link, an image, a tag, an entity, a heading or a list; and a bare address.
+_MARKUP = re.compile(r"[\\`*<|~@]|\][(:\[]|\b_|_\b|&#?\w+;|://|www\.|^\s*(?:[#>]|[-+=]+(?!\S)|\d+[.)]\s)")
 
 
 def _as_text(cell: object) -> object:
-    """Prefect's page renders a table's cells as Markdown."""
+    """Prefect's older page renders a table's cells as Markdown, and its newer one shows them as they are.
+
+    A span of code reads well in both, where backslashes would not.
+    """
     if not isinstance(cell, str):
         return cell
-    return _MARKUP.sub(lambda mark: f"{mark[0][:-1]}\\{mark[0][-1]}", re.sub(r"[\r\n]+", " ", cell))
+    line = " ".join(cell.splitlines())
+    if not _MARKUP.search(line):
+        return line
+    fence = "`" * (1 + max(map(len, re.findall("`+", line)), default=0))
+    return f"{fence} {line} {fence}"
 
 
 def _key(study: Path, what: str) -> str:
@@ -72,5 +80,13 @@ def record_run(study: Path, run: Run, stages: Stages) -> None:
         block = "".join(f"    {line}\n" for line in text.splitlines())
         create_markdown_artifact(f"Run `{run.run_id}`\n\n{block}", _key(study, "headlines"), "Headline figures")
         _record_problems(study, problems, is_published=True)
-        if (report := run.path / REPORT).exists():
-            create_link_artifact(report.as_uri(), f"The report of run {run.run_id}", _key(study, "report"), "Report")
+        if (run.path / REPORT).exists():
+            _record_report(study, run)
+
+
+def _record_report(study: Path, run: Run) -> None:
+    """A browser follows no link from a web page to a file, so the address is also the link's text, to be pasted."""
+    address = (run.path / REPORT).as_uri()
+    if web_url := run.manifest["settings"]["publish"]["web_url"]:
+        address = f"{quote(web_url.rstrip('/'), safe=':/%')}/{run.path.parent.name}/{run.run_id}/{REPORT}"
+    create_link_artifact(address, f"`{address}`", _key(study, "report"), "The report")

@@ -128,7 +128,7 @@ class _Service:
                 if not _is_unreachable(fault):
                     raise
                 if not self.has_served:
-                    raise ConnectionError(f"No Prefect server answers at {get_current_settings().api.url}") from fault
+                    raise ConnectionError("The Prefect server went away while serving began.") from fault
                 if not self.stopping.is_set():
                     self._say_if_changed(is_away=True)
                     await self._pause(_RECONNECT_S)
@@ -193,6 +193,20 @@ class _Service:
         await polling
 
 
+def _check_login() -> None:
+    try:
+        with get_client(sync_client=True) as client:
+            client.read_flows(limit=1)
+    except Exception as fault:
+        api = without_passwords(str(get_current_settings().api.url))
+        if isinstance(fault, httpx.HTTPStatusError) and fault.response.status_code == httpx.codes.UNAUTHORIZED:
+            mend = "Set PREFECT_API_AUTH_STRING to USER:PASSWORD, or PREFECT_API_KEY for Prefect Cloud."
+            raise PermissionError(f"The Prefect server at {api} refuses the login. {mend}") from None
+        if _is_unreachable(fault):
+            raise ConnectionError(f"No Prefect server answers at {api}") from fault
+        raise
+
+
 def _greeting(name: str, when: str, settings: Settings, has_own_server: bool) -> list[str]:
     api = without_passwords(str(get_current_settings().api.url))
     lines = [f"Started a Prefect server; its page is {api.removesuffix('/api')}"] if has_own_server else []
@@ -241,6 +255,7 @@ def serve(study: Path, out: Path, options: Options) -> bool:
     with prefect_server([_USUAL_PORT, 0] if options.port is None else [options.port], is_embedded=False) as server:
         when = "when triggered" if cron is None else f'at "{cron}" in {timezone}, and when triggered'
         greeting = _greeting(name, when, settings, has_own_server=server is not None)
+        _check_login()
         block = notification_block(options.notify) if options.notify else None
         flow = run_study.with_options(**_hooks(name, block))
         asyncio.run(_Service(flow, deployment, server, greeting).run())

@@ -12,18 +12,18 @@ import pipelines.hosting.prefect_setup  # noqa: F401
 import polars as pl
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
-from prefect.context import FlowRunContext
+from prefect.context import FlowRunContext, TaskRunContext
 from prefect.states import Cancelled, Completed, Failed, State
 
+from pipelines.ingest.sources.snapshot import InputChanged
 from pipelines.publish.copying import CopyFailed
 from pipelines.running.cores import Abandoned
-from pipelines.running.progress import listener
 from pipelines.running.stages import Stage, Stages
 from schemas.doubts import judged
 from schemas.problems import InputError, describe
 
 FLOW_NAME = "run-study"
-EXPLAINED = (InputError, ConnectionError, CopyFailed)  # their messages say all, so they get no traceback
+EXPLAINED = (InputError, InputChanged, ConnectionError, CopyFailed)  # their messages say all: no traceback
 _ROUTINE = (
     "Finished in state Completed",
     "Finished in state Cached",
@@ -71,8 +71,7 @@ class Tasks(Stages):
             fault = faults[-1]
             if not isinstance(fault, OSError) or task_run.run_count > len(stage.retry_after_s):
                 return False
-            listener().retrying(stage.name, fault)
-            get_run_logger().warning("%s. Trying again.", str(fault).rstrip("."))
+            self.retrying(stage, fault)
             return True
 
         @task(
@@ -104,9 +103,11 @@ class Tasks(Stages):
         self._completed[stage.name] = state
         return results.pop()
 
-    def log(self, line: str) -> None:
-        get_run_logger().info("%s", line)
+    def log(self, line: str, level: int = logging.INFO) -> None:
+        """The run's page mixes the lines of all tasks, and does not say whose each is."""
+        context = TaskRunContext.get()
+        get_run_logger().log(level, "%s%s", f"{context.task.name}: " if context else "", line)
 
     def log_problems(self, problems: pl.DataFrame, accept: Sequence[str]) -> None:
-        if problems.height:
-            get_run_logger().warning("%s", "\n".join(describe(judged(problems, accept), each=3)))
+        for line in describe(judged(problems, accept), each=3):
+            self.log(line, logging.WARNING)

@@ -12,10 +12,12 @@ from pydantic import BaseModel, ValidationError
 
 from pipelines.ingest.columns import setting_problems
 from pipelines.ingest.formats.encoding import to_utf8
+from pipelines.ingest.importers import IMPORTERS
 from pipelines.ingest.limits import MB, past
 from schemas.inputs import INPUTS
 from schemas.mends import mend
 from schemas.names import listing, suggest
+from schemas.passwords import shown_setting, without_passwords
 from schemas.problems import InputError, gather, problem, refuse_errors, warning
 from schemas.settings import Settings, StudySettings, TableSettings
 from schemas.subjects.limits import DEEPEST_TOML, LimitsSettings
@@ -71,7 +73,8 @@ def parse_toml(data: bytes) -> dict[str, Any]:
         row = int(at[1]) if at else None
         line = text.split("\n")[row - 1].strip() if row else None
         mend = next(mend for pattern, mend in _MENDS if re.search(pattern, f"{line or ''}\n{fault}"))
-        raise InputError(problem(f"Not valid TOML: {fault}. {mend}", file=FILE_NAME, row=row, value=line)) from None
+        shown = line and without_passwords(line)
+        raise InputError(problem(f"Not valid TOML: {fault}. {mend}", file=FILE_NAME, row=row, value=shown)) from None
 
 
 def parse_override(text: str) -> tuple[str, Any]:
@@ -79,7 +82,9 @@ def parse_override(text: str) -> tuple[str, Any]:
     text = text.encode(errors="replace").decode()  # a shell may hand over bytes that are no text
     key, equals, value = text.partition("=")
     if not equals:
-        raise InputError(problem("Write it like --set rates.estimator=type.", file="--set", value=text))
+        raise InputError(
+            problem("Write it like --set rates.estimator=type.", file="--set", value=without_passwords(text))
+        )
     try:
         return key.strip(), tomllib.loads(f"value = {value}")["value"]
     except (ValueError, RecursionError):
@@ -154,6 +159,9 @@ def _table_problems(settings: Settings) -> Iterator[pl.DataFrame]:
     for name, options in settings.tables.items():
         if name in INPUTS:
             yield from setting_problems(INPUTS[name], options)
+            if options.query and name in IMPORTERS:
+                message = "This table is read from files. Give its path."
+                yield problem(message, file=FILE_NAME, column=f"tables.{name}.query")
         else:
             message = f"No such table; there are {listing(INPUTS, 40)}.{suggest(name, INPUTS)}"
             yield problem(message, file=FILE_NAME, column=f"tables.{name}")
@@ -185,5 +193,5 @@ def _explain(failure: ValidationError, overridden: list[str]) -> Iterator[pl.Dat
         elif error["type"] in ("model_type", "dict_type"):
             message = 'This should be a section, or a table in braces such as { name = "value" }.'
         file = "--set" if any(f"{name}.".startswith(f"{key}.") for name in overridden) else FILE_NAME
-        value = None if isinstance(error["input"], dict) else str(error["input"])
+        value = None if isinstance(error["input"], dict) else shown_setting(path[-1], str(error["input"]))
         yield problem(message, file=file, column=key, value=value)

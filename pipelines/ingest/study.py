@@ -24,16 +24,19 @@ from pipelines.ingest.limits import check_rows
 from pipelines.ingest.log_forms import settled_interruptions
 from pipelines.ingest.origin import Origin
 from pipelines.ingest.parse import ParsedSheet
-from pipelines.ingest.settings import build_settings, note_dotted_keys, parse_toml, toml_text, zone_problems
+from pipelines.ingest.settings import FILE_NAME, build_settings, note_dotted_keys, parse_toml, toml_text, zone_problems
 from pipelines.ingest.sheet import Sheet, Unreadable
+from pipelines.ingest.sources import Source
 from pipelines.ingest.sources.discovery import find_files, settings_file
 from pipelines.ingest.sources.files import File
 from pipelines.ingest.sources.guards import overridden_sources, written_passwords
+from pipelines.ingest.sources.places import sources_at
 from pipelines.ingest.sources.snapshot import InputChanged, Snapshot
 from pipelines.ingest.table import Table
+from pipelines.running.stages import SETTINGS, VALIDATE, Stage, Stages, reading_of
 from schemas.inputs import INPUTS
 from schemas.mends import mend
-from schemas.names import suggest
+from schemas.names import listing, suggest
 from schemas.problems import FILE, ROW, InputError, errors, gather, problem, refuse_errors, warning
 from schemas.settings import Settings, TableSettings
 
@@ -59,7 +62,7 @@ class _Reading:
         self.failed: set[str] = set()
 
     @contextmanager
-    def _guard(self, table: str, file: str) -> Iterator[None]:
+    def guard(self, table: str, file: str) -> Iterator[None]:
         try:
             yield
             return
@@ -80,19 +83,19 @@ class _Reading:
         for file, read in files.items():
             if rows > self.settings.limits.max_rows:
                 break
-            with self._guard(name, file):
+            with self.guard(name, file):
                 for sheet in read():
                     if is_borrowed and ColumnMatch(INPUTS[name], options, sheet, file).lacks_columns:
                         continue
                     rows += sheet.cells.height
                     check_rows(self.settings.limits, rows, "With this file the table has")
                     label = f"{file} [{sheet.name}]" if sheet.name else file
-                    with self._guard(name, label):
+                    with self.guard(name, label):
                         parsed.append(ParsedSheet(INPUTS[name], options, self.settings.study.timezone, sheet, label))
 
     def add_foreign(self, importer: str, file: str, read: Callable[[], Imported]) -> None:
         """The tables of another program's file join the study's own."""
-        with self._guard(importer, file):
+        with self.guard(importer, file):
             imported = read()
             if imported.system and (other := self.system_files.setdefault((importer, imported.system), file)) != file:
                 raise Unreadable(f"{other} has the same stem, which names the system. Rename one.")
@@ -191,11 +194,13 @@ def read_settings(snapshot: Snapshot, overrides: Mapping[str, Any] | None = None
     return settings
 
 
-def read_study(folder: Path, overrides: Mapping[str, Any] | None = None, served: Served | None = None) -> Study:
+def read_study(
+    folder: Path, overrides: Mapping[str, Any] | None = None, served: Served | None = None, stages: Stages | None = None
+) -> Study:
     """Raises `InputChanged`, in place of a study or a refusal, if a file was written to meanwhile."""
     snapshot = Snapshot(study_folder(folder), served)
     try:
-        study = _read_study(snapshot, overrides)
+        study = _read_study(snapshot, overrides, stages or Stages())
     except InputError:
         snapshot.confirm()  # half of a file is not bad input
         raise
@@ -203,38 +208,61 @@ def read_study(folder: Path, overrides: Mapping[str, Any] | None = None, served:
     return study
 
 
-def _import(snapshot: Snapshot, settings: Settings, importer: str, name: str) -> Imported:
+def _allowed_settings(snapshot: Snapshot, overrides: Mapping[str, Any] | None) -> Settings:
+    settings = read_settings(snapshot, overrides)
+    snapshot.limits = settings.limits
+    if snapshot.served:
+        snapshot.served.check_paths(snapshot.folder, settings)
+    return settings
+
+
+def _import(snapshot: Snapshot, settings: Settings, importer: str, source: Source) -> Imported:
     def fetch(file: str) -> bytes:
         if snapshot.served and not snapshot.served.allows(snapshot.folder / file):
             raise Unreadable(OUTSIDE, value=file)
         return snapshot.read(importer, File(snapshot.folder, file), bytes)
 
-    options = settings.tables.get(importer, TableSettings())
-    return IMPORTERS[importer].read(ForeignFile(name, fetch(name), options, settings, fetch))
+    options, data = settings.tables.get(importer, TableSettings()), snapshot.read(importer, source, bytes)
+    return IMPORTERS[importer].read(ForeignFile(source.name, data, options, settings, fetch))
 
 
-def _read_study(snapshot: Snapshot, overrides: Mapping[str, Any] | None) -> Study:
-    settings = read_settings(snapshot, overrides)
-    snapshot.limits = settings.limits
-    if snapshot.served:
-        snapshot.served.check_paths(snapshot.folder, settings)
+def _read_table(snapshot: Snapshot, reading: _Reading, table: str, files: Mapping[str, list[str]]) -> None:
+    settings, sources = reading.settings, []
+    with reading.guard(table, FILE_NAME):
+        sources = snapshot.find(partial(sources_at, snapshot.folder, table, reading.options(table), files[table]))
+    if table in IMPORTERS:
+        for source in sources:
+            reading.add_foreign(table, source.name, partial(_import, snapshot, settings, table, source))
+        return
+    parse = partial(read_sheets, sought=seek(INPUTS[table], reading.options(table)), limits=settings.limits)
+    reads = {source.name: partial(snapshot.read, table, source, parse) for source in sources}
+    is_borrowed = table not in settings.tables and any(
+        files[table][0] in files.get(other, ()) for other in settings.tables
+    )
+    reading.add(table, reads, is_borrowed)
+
+
+def _read_study(snapshot: Snapshot, overrides: Mapping[str, Any] | None, stages: Stages) -> Study:
+    settings = stages.run(Stage(SETTINGS), partial(_allowed_settings, snapshot, overrides))
     files, problems = find_files(snapshot.folder, settings)
     reading = _Reading(settings, [*problems, *written_passwords(settings)])
-    for table, names in files.items():
-        if table in IMPORTERS:
-            for name in names:
-                reading.add_foreign(table, name, partial(_import, snapshot, settings, table, name))
-        else:
-            parse = partial(read_sheets, sought=seek(INPUTS[table], reading.options(table)), limits=settings.limits)
-            sources = [File(snapshot.folder, name) for name in names]
-            reads = {source.name: partial(snapshot.read, table, source, parse) for source in sources}
-            is_borrowed = table not in settings.tables and any(
-                names[0] in files.get(other, ()) for other in settings.tables
-            )
-            reading.add(table, reads, is_borrowed)
-    if find_files(snapshot.folder, settings)[0] != files:
-        raise InputChanged("A file came or went while the study was read.")
-    return reading.finish(snapshot.inputs)
+
+    def read(table: str) -> None:
+        _read_table(snapshot, reading, table, files)
+        names = [f"{entry['file']} ({entry['bytes']:,} bytes)" for entry in snapshot.inputs if entry["table"] == table]
+        stages.log(f"Read {listing(names) if names else 'nothing'}.")
+
+    def validate() -> Study:
+        if find_files(snapshot.folder, settings)[0] != files:
+            raise InputChanged("A file came or went while the study was read.")
+        study = reading.finish(snapshot.inputs)
+        stages.log_tables("Checked", study.tables)
+        stages.log_problems(study.problems, settings.study.accept)
+        return study
+
+    for table in files:
+        stages.run(Stage(reading_of(table), after=[SETTINGS]), partial(read, table))
+    return stages.run(Stage(VALIDATE, after=[reading_of(table) for table in files]), validate)
 
 
 def study_from_frames(frames: Mapping[str, Any], written: Mapping[str, Any]) -> Study:

@@ -15,17 +15,10 @@ from pipelines.cache.store import Cache
 from pipelines.cluster import Compute
 from pipelines.ingest.study import Study
 from pipelines.running.cores import Abandoned, Cores
-from pipelines.running.stages import Stage, Stages
+from pipelines.running.stages import VALIDATE, Stage, Stages, reading_of
 from pipelines.running.step_call import StepCall, Tables, import_steps, on_threads
 from pipelines.steps import Step
 from schemas.problems import InputError, gather
-
-VALIDATE = "validate"
-
-
-def reading_of(table: str) -> str:
-    """The name of the stage that reads an input table."""
-    return f"read {table}"
 
 
 @dataclass

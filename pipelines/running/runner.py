@@ -20,7 +20,7 @@ from pipelines.publish.folder import OWN
 from pipelines.publish.run import Run
 from pipelines.publish.since import SINCE_CODES
 from pipelines.publish.writer import Evaluated, publish
-from pipelines.running.evaluation import VALIDATE, Evaluation
+from pipelines.running.evaluation import Evaluation
 from pipelines.running.planning import idle_tables, lacking, plan
 from pipelines.running.progress import listener
 from pipelines.running.stages import Stage, Stages
@@ -90,7 +90,7 @@ class Request:
 
 
 def _read(request: Request, stages: Stages) -> Study:
-    study = stages.run(Stage(VALIDATE), partial(read_study, request.study, request.overrides, request.served))
+    study = read_study(request.study, request.overrides, request.served, stages)
     settings = study.settings
     if settings.publish.copy_to and request.served and request.served.is_what_if(request.study, request.out):
         stages.log("This run has another output folder than the served one, so it is not copied to copy_to.")

@@ -1,5 +1,6 @@
 """The stages of a run, timed and announced: reading, each step, publishing, copying."""
 
+import logging
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,6 +9,13 @@ from typing import Any
 import polars as pl
 
 from pipelines.running.progress import listener
+
+SETTINGS, VALIDATE = "settings", "validate"
+
+
+def reading_of(table: str) -> str:
+    """The name of the stage that reads an input table."""
+    return f"read {table}"
 
 
 @dataclass(frozen=True)
@@ -30,15 +38,28 @@ class Stages:
         """A stage that is no task only holds others, which it gives to `run`."""
         listener().started(stage.name)
         began = time.perf_counter()
-        result = self.run(stage, work) if is_task else _retried(stage, work)
+        result = self.run(stage, work) if is_task else self._retried(stage, work)
         self.seconds[stage.name] = round(time.perf_counter() - began, 4)
         listener().finished(stage.name, self.seconds[stage.name], stage.name in self.cached)
         return result
 
     def run(self, stage: Stage, work: Callable[[], Any]) -> Any:
-        return _retried(stage, work)
+        return self._retried(stage, work)
 
-    def log(self, line: str) -> None:
+    def _retried(self, stage: Stage, work: Callable[[], Any]) -> Any:
+        for seconds in stage.retry_after_s:
+            try:
+                return work()
+            except OSError as fault:
+                self.retrying(stage, fault)
+            time.sleep(seconds)
+        return work()
+
+    def retrying(self, stage: Stage, fault: OSError) -> None:
+        listener().retrying(stage.name, fault)
+        self.log(f"{str(fault).rstrip('.')}. Trying again.", logging.WARNING)
+
+    def log(self, line: str, level: int = logging.INFO) -> None:
         """A line for the log of the stage that is under way."""
 
     def log_tables(self, verb: str, tables: Mapping[str, pl.DataFrame]) -> None:
@@ -47,13 +68,3 @@ class Stages:
 
     def log_problems(self, problems: pl.DataFrame, accept: Sequence[str]) -> None:
         """The doubts and warnings of the stage that is under way."""
-
-
-def _retried(stage: Stage, work: Callable[[], Any]) -> Any:
-    for seconds in stage.retry_after_s:
-        try:
-            return work()
-        except OSError as fault:
-            listener().retrying(stage.name, fault)
-        time.sleep(seconds)
-    return work()

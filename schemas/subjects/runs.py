@@ -27,6 +27,10 @@ class PublishSettings(Section):
         default=None,
         description='Where each published run is copied: a URL such as `"s3://dashboards/north"`, or a folder.',
     )
+    web_url: Annotated[str, WithoutPasswords] | None = Field(
+        default=None,
+        description="Where a web server shows the output folder or its copy. Prefect's page links to the report there.",
+    )
 
 
 class ServeSettings(Section):

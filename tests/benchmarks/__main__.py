@@ -5,6 +5,7 @@ from pathlib import Path
 
 ALL = [
     "rates",
+    "sources",
     "adequacy",
     "structure",
     "plant",

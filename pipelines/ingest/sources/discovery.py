@@ -20,6 +20,7 @@ from pipelines.ingest.sources.files import File
 from schemas.inputs import INPUTS
 from schemas.mends import mend
 from schemas.names import fold_header, listing, nearest
+from schemas.passwords import hidden_in_url, is_url
 from schemas.problems import InputError, problem, warning
 from schemas.settings import Settings, TableSettings
 from schemas.tables import InputTable
@@ -59,7 +60,7 @@ def _expand(folder: Path, pattern: str) -> list[str]:
 def _to_read(table: str, path: str, settings: Settings) -> str:
     """The mend that adds a path to those that the table has."""
     options = settings.tables.get(table)
-    paths = [*(options.path if options else ()), path]
+    paths = [*map(hidden_in_url, options.path if options else ()), path]
     return f"If it holds {table}: {mend(f'tables.{table}', options, path=paths)}"
 
 
@@ -135,16 +136,18 @@ def _likely_table(file: str) -> str | None:
 
 
 def find_files(folder: Path, settings: Settings) -> tuple[dict[str, list[str]], list[pl.DataFrame]]:
-    """Each table's files, relative to the folder, and the problems of finding them."""
+    """Each table's files, relative to the folder, or its URLs or its query; and the problems of finding them."""
     present = data_files(folder)
     files: dict[str, list[str]] = {}
     problems = []
     for table in INPUTS:
         options = settings.tables.get(table)
-        if options and options.path:
+        if options and options.query:
+            found = [f"tables.{table}.query"]
+        elif options and options.path:
             found = []
             for pattern in options.path:
-                found += (matched := _expand(folder, pattern))
+                found += (matched := [pattern] if is_url(pattern) else _expand(folder, pattern))
                 if not matched:
                     hint = f' Did you mean "{near}"?' if (near := nearest(pattern, present, 0.6)) else ""
                     message = f"No file matches; the path is relative to the study's folder.{hint}"

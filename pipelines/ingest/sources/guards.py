@@ -13,10 +13,11 @@ from schemas.settings import Settings
 
 def _reaching_out(settings: Settings) -> Iterator[tuple[str, str]]:
     """Each setting that makes a run talk to another system, with its value."""
+    values = [("publish.copy_to", settings.publish.copy_to), ("publish.web_url", settings.publish.web_url)]
     for table, options in settings.tables.items():
-        yield from ((f"tables.{table}.path", path) for path in options.path if is_url(path))
-    if settings.publish.copy_to:
-        yield "publish.copy_to", settings.publish.copy_to
+        values += [(f"tables.{table}.path", path) for path in options.path if is_url(path)]
+        values += [(f"tables.{table}.connection", options.connection), (f"tables.{table}.query", options.query)]
+    return ((key, value) for key, value in values if value)
 
 
 def _as_written(tree: Any, key: str) -> list[Any]:

@@ -61,6 +61,7 @@ class RemoteFile:
     def __init__(self, url: str, store: Any, path: str, name: str) -> None:
         self._url, self._store, self._path = url, store, path
         self.name = without_passwords(name)
+        self.identity = (store.protocol, repr(store.storage_options), path)
 
     @property
     def path(self) -> Path | None:

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pipelines.ingest.confinement import OUTSIDE, Served
 from pipelines.ingest.sheet import Unreadable
 from pipelines.ingest.sources import Source
+from schemas.problems import InputError
 from schemas.subjects.limits import LimitsSettings
 
 Parsed = TypeVar("Parsed")
@@ -25,6 +27,13 @@ class Snapshot:
         self.limits = LimitsSettings()  # until the settings are read
         self.inputs: list[dict[str, Any]] = []  # for the manifest
         self._seen: list[tuple[Source, str]] = []
+        self._listings: list[tuple[Callable[[], list[Source]], list[str]]] = []
+
+    def find(self, listing: Callable[[], list[Source]]) -> list[Source]:
+        """The sources that `listing` gives; `confirm` asks it again."""
+        sources = listing()
+        self._listings.append((listing, [source.name for source in sources]))
+        return sources
 
     def read(self, table: str | None, source: Source, parse: Callable[[Any], Parsed]) -> Parsed:
         """What `parse` makes of the source's bytes or rows, which are hashed meanwhile."""
@@ -42,6 +51,11 @@ class Snapshot:
 
     def confirm(self) -> None:
         """Raises `InputChanged` if any source is no longer as it was read."""
+        for listing, names in self._listings:
+            with suppress(InputError):  # none is left
+                if [source.name for source in listing()] == names:
+                    continue
+            raise InputChanged("A file came or went while the study was read.")
         for source, digest in self._seen:
             if source.has_changed(digest):
                 raise InputChanged(f"{source.name} changed while the study was read.")
