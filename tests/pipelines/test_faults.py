@@ -138,10 +138,10 @@ def while_reading(monkeypatch):
     """Each of these actions happens in one reading, just after the bytes of `units` have been taken."""
     actions, read_sheets = [], reading.read_sheets
 
-    def interrupted(data, table, **options):
-        if table == "units" and actions:
+    def interrupted(data, sought, limits):
+        if sought.table.name == "units" and actions:
             actions.pop(0)()
-        return read_sheets(data, table=table, **options)
+        return read_sheets(data, sought, limits)
 
     monkeypatch.setattr(reading, "read_sheets", interrupted)
     monkeypatch.setattr("pipelines.running.runner.READ_AGAIN_AFTER_S", (0, 0))
