@@ -10,10 +10,11 @@ from transforms.logs.silences import find_silences, silence_doubts
 from transforms.logs.strays import main_days, placeholder_doubts, stray_doubts
 
 
-def time_doubts(log: DatedLog, parts: Sequence[DatedLog] = ()) -> Iterator[pl.DataFrame]:
+def time_doubts(log: DatedLog, parts: Sequence[DatedLog] = (), caution: int = 1) -> Iterator[pl.DataFrame]:
     """Placeholder dates, rows that stretch the window, and silences.
 
     `parts` are sets of its rows that may have a feed of their own. They are searched if the whole has no silence.
+    A silence must be `caution` times less probable than is asked of other logs.
     """
     if log.rows.is_empty():
         return  # the reader has doubted that
@@ -29,7 +30,7 @@ def time_doubts(log: DatedLog, parts: Sequence[DatedLog] = ()) -> Iterator[pl.Da
         return
     first, after = main_days(log)
     yield from stray_doubts(log, first, after)
-    if silences := find_silences(log, first, after):
+    if silences := find_silences(log, first, after, trials=caution):
         yield from silence_doubts(log, silences)
         return
     for part in parts:

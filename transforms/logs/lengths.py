@@ -70,7 +70,7 @@ def outlasting_rows(
         .group_by("peers")
         .agg(col("row").top_k_by("length", _MOST_LEADERS + TAIL * 2))
     )
-    outlasting = {}
+    outlasting: dict[int, int] = {}
     for group, members in longest.iter_rows():
         members = np.array(members)[np.argsort(-length[members], kind="stable")]
         count = _count_leaders(length[members].astype(float), LONG if least is None else least[group], has_long.sum())

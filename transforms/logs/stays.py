@@ -13,6 +13,7 @@ from transforms.logs.lengths import length_doubts, outlasting_rows, row_lengths
 from transforms.window import MICROSECOND, Window
 
 col = pl.col
+_CAUTION = 100  # one event makes several moves, days apart, so the busy days overstate the evidence of a pace
 _RULING_SHARE = 0.1  # of the time in its state
 
 
@@ -25,7 +26,7 @@ def stay_doubts(state_log: pl.DataFrame, study: StudySettings) -> Iterator[pl.Da
             continue
         log = DatedLog("state_log", stays, window, study, partial(_absorbed_share, stays), f' of the model "{model}"')
         if stays.select(window.holds(col("start")).any()).item():
-            yield from time_doubts(log)
+            yield from time_doubts(log, caution=_CAUTION)
         length, state = row_lengths(log), stays["state"].rank("dense").to_numpy().astype(int)
         outlasting = outlasting_rows(length, state, length, _RULING_SHARE)
         yield from length_doubts(log, outlasting, {}, "the rates out of its state")

@@ -106,7 +106,7 @@ def stray_doubts(log: DatedLog, first: int, after: int) -> Iterator[pl.DataFrame
         return
     times = log.rows.select(col("start", "end").to_physical()).with_row_index()
     since, until = log.time_of(first), log.time_of(after)
-    strays = {}
+    strays: dict[int, str] = {}  # each row, and the column that is far off
     if first:
         early = times.filter(col("start") < since).sort("start", "index").head(_MOST_BLAMED)
         strays |= dict.fromkeys(early["index"], "start")
