@@ -3,10 +3,10 @@
 import sys
 from pathlib import Path
 
-from data.makers import life, markov, plants, rts79, service, substations, utility
+from data.makers import life, markov, plants, projects, rts79, service, substations, utility
 
 MAKERS = {
-    "utility": (utility.make, life.make, markov.make, service.make, plants.water_works),
+    "utility": (utility.make, life.make, markov.make, service.make, plants.water_works, projects.make),
     "rts79": (rts79.make,),
     "substations": (substations.make,),
     "hydro-small": (plants.hydro_small,),

@@ -8,7 +8,8 @@ class Step:
     """A step's function takes `settings`, its tables by name and, if it asks, `workers`; it returns tables by name.
 
     Its warnings are the table `problems`; it refuses by raising `InputError`. A function that asks for `models` gets
-    those of every step that offers any.
+    those of every step that offers any; one that asks for `model_makers` gets for each such step a function that gives
+    its models with the rows of all unbuilt assets put back, but for those that it is given.
     """
 
     name: str
@@ -145,9 +146,23 @@ _SUBJECT_STEPS = (
 MODEL_STEPS = tuple(step for step in _SUBJECT_STEPS if step.models)
 _MODELLED = tuple(step.makes[0] for step in MODEL_STEPS)
 _OF_MODELS = tuple(dict.fromkeys(table for step in MODEL_STEPS for table in step.reads + step.makes))
+# `_whole_NAME` is a table with the rows of the assets that projects would build: see `transforms.changes.unbuilt`.
+_OF_PROJECTS = ("_projects", *_OF_MODELS, *(f"_whole_{table}" for table in _OF_MODELS))
+_PRICES = ("investment", "priorities")
+_LOGS = ("outages", "sag_outages")
 
 STEPS = (
     *_SUBJECT_STEPS,
+    Step(
+        "rate_checks", "checks", "transforms.checks.rate_checks:check_rates",
+        needs=("outage_statistics", "rates"), uses=("equipment",), makes=("rate_checks",),
+    ),
+    Step(
+        "replay", "checks", "transforms.checks.replay:replay_log",
+        needs=("outage_statistics", "system_reliability"), uses=(*_SYSTEMS, *_FIGURES, *_LOGS, "units"),
+        makes=("replay", "replay_events"),
+        settings=(*_LOGIC, "rates", "life"),
+    ),
     Step(
         "priorities", "priorities", "transforms.decisions.priorities:rank_priorities", when="priorities.is_enabled",
         needs=(), needs_one_of=_MODELLED, uses=_OF_MODELS,
@@ -159,6 +174,27 @@ STEPS = (
         needs=(), needs_one_of=_MODELLED, uses=(*_OF_MODELS, "outage_statistics", "priorities"),
         makes=("uncertainty", "priority_uncertainty"),
         settings=("uncertainty", "rates", "study.seed"),
+    ),
+    Step(
+        "projects", "investments", "transforms.decisions.project_rows:check_projects",
+        needs=("projects",), uses=("equipment", "common_causes", "fault_trees"), makes=("_projects",),
+    ),
+    Step(
+        "project_gains", "investments", "transforms.decisions.investments:assess_investments",
+        needs=(), needs_one_of=(*_MODELLED, "_projects"), uses=(*_OF_PROJECTS, "priorities"),
+        makes=("investments", "investment_effects", "_project_gains"),
+        settings=_PRICES,
+    ),
+    Step(
+        "plans", "investments", "transforms.decisions.planning:plan_investments",
+        needs=("investments", "_project_gains"), uses=_OF_PROJECTS,
+        makes=("investment_plans", "investment_choices", "investment_curve"),
+        settings=_PRICES,
+    ),
+    Step(
+        "pay_share", "investments", "transforms.decisions.pay_share:assess_pay_shares", when="uncertainty",
+        needs=("investments", "_project_gains"), uses=(*_OF_PROJECTS, "outage_statistics"), makes=("investments",),
+        settings=(*_PRICES, "uncertainty", "rates", "study.seed"),
     ),
 )  # fmt: skip
 

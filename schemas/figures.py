@@ -1,11 +1,16 @@
 """The forms in which `equipment` may give an asset's figures, as expressions on its rows."""
 
+from datetime import UTC, datetime
+
 import polars as pl
 
 from schemas.distributions import parse_distribution
 from schemas.fields import HOURS_PER_YEAR
 
 col = pl.col
+UNBUILT = datetime(
+    2201, 2, 3, 4, 5, tzinfo=UTC
+)  # `installed`, for an asset that a project would build: after any window
 
 
 def _means_h(distributions: pl.Series) -> pl.Series:

@@ -20,7 +20,7 @@ from schemas.passwords import hidden_in_url
 from schemas.rolling import DAYS, Length, day_named, earlier
 from schemas.section import AnyCase, OneOrMore, Section, WithoutPasswords
 from schemas.subjects.adequacy import AdequacySettings
-from schemas.subjects.decisions import PrioritiesSettings, UncertaintySettings
+from schemas.subjects.decisions import InvestmentSettings, PrioritiesSettings, UncertaintySettings
 from schemas.subjects.life import LifeSettings, MaintenanceSettings
 from schemas.subjects.limits import LimitsSettings
 from schemas.subjects.markov import MarkovSettings, ProtectionSettings
@@ -67,6 +67,7 @@ Instant = Annotated[datetime, BeforeValidator(_instant)]
 
 class StudySettings(Section):
     name: Text | None = Field(default=None, description="A title for the results.")
+    currency: Text | None = Field(default=None, description='Labels money, such as `"EUR"`; nothing is converted.')
     timezone: Zone = Field(default="UTC", description="The zone of times written without an offset, and of days.")
     # In this order: `end` is settled from `window`, and `start` from both.
     window: Length | None = Field(
@@ -197,6 +198,7 @@ class Settings(Section):
     service: ServiceSettings = ServiceSettings()
     sags: SagsSettings = SagsSettings()
     priorities: PrioritiesSettings = PrioritiesSettings()
+    investment: InvestmentSettings | None = None
     uncertainty: UncertaintySettings | None = None
     report: ReportSettings = ReportSettings()
     publish: PublishSettings = PublishSettings()

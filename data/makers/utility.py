@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from data.makers.projects import NEW_LINE
 from data.makers.writing import HOURS, generator, stamp, write
 
 
@@ -47,7 +48,7 @@ HARBOUR = (  # a substation with two lines in, a split bus, and two transformers
     ("grid", "a", "L230-005"), ("a", "BUS-001", "CB-001"), ("grid", "b", "L230-006"), ("b", "BUS-002", "CB-002"),
     ("BUS-001", "BUS-002", "CB-003"), ("BUS-001", "c", "CB-004"), ("c", "BUS-003", "TR-001"),
     ("BUS-002", "d", "CB-005"), ("d", "BUS-003", "TR-002"), ("BUS-003", "e", "CB-006"), ("e", "town", "L69-001"),
-    ("BUS-003", "f", "CB-007"), ("f", "port", "L69-002"), ("e", "port", "L69-003"),
+    ("BUS-003", "f", "CB-007"), ("f", "port", "L69-002"), ("e", "port", "L69-003"), ("port", "town", NEW_LINE),
 )  # fmt: skip
 DAM = (  # firm output needs two of three units, and the line out
     ("firm output", "units", "series", ""), ("firm output", "L230-007", "series", ""),
@@ -110,6 +111,7 @@ def make(folder: Path) -> None:
                 areas = AREAS[kind.type]
                 units.append((name, areas[number % len(areas)], mw))
     equipment += [(f"DRIVE-00{k}", "pump drive", "", "", 60_000, "", "") for k in (1, 2, 3)]  # only sags stop these
+    equipment.append((NEW_LINE, "line 69 kV", 9, "", "", "", ""))  # a project would build it
     equipment.append(("STORM", "weather", "", "", "", 0.02, 14))
     diesels = [(f"DIESEL-00{k}", "diesel", "", "", 400_000, 9, 30, "", "", 0.05, 0.02) for k in (1, 2)]
     batteries = [

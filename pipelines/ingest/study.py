@@ -22,7 +22,7 @@ from pipelines.ingest.importers import IMPORTERS
 from pipelines.ingest.importers.importer import ForeignFile, Imported
 from pipelines.ingest.limits import check_rows
 from pipelines.ingest.log_forms import settled_interruptions
-from pipelines.ingest.origin import Origin
+from pipelines.ingest.origin import Origin, as_written
 from pipelines.ingest.parse import ParsedSheet
 from pipelines.ingest.settings import FILE_NAME, build_settings, note_dotted_keys, parse_toml, toml_text, zone_problems
 from pipelines.ingest.sheet import Sheet, Unreadable
@@ -33,6 +33,7 @@ from pipelines.ingest.sources.guards import overridden_sources, written_password
 from pipelines.ingest.sources.places import sources_at
 from pipelines.ingest.sources.snapshot import InputChanged, Snapshot
 from pipelines.ingest.table import Table
+from pipelines.ingest.unbuilt import split_unbuilt
 from pipelines.running.stages import SETTINGS, VALIDATE, Stage, Stages, reading_of
 from schemas.inputs import INPUTS
 from schemas.mends import mend
@@ -49,6 +50,7 @@ class Study:
     inputs: list[dict[str, Any]]  # for the manifest: each file as it was read
     origins: dict[tuple[str, str], Origin] = field(default_factory=dict)  # by table and file
     columns: pl.DataFrame = field(default_factory=input_columns)  # what was made of each column of each file
+    whole: dict[str, pl.DataFrame] = field(default_factory=dict)  # as written, where `tables` lacks unbuilt assets
 
 
 class _Reading:
@@ -168,7 +170,11 @@ class _Reading:
             rows["equipment"] = implied
         rows |= {name: pl.concat(parts) for name, parts in self.elements.items()}
         origins = {(name, file): o.lasting() for name, table in tables.items() for file, o in table.origins.items()}
-        return Study(self.settings, rows, problems, inputs, origins, columns)
+        today, whole, of_unbuilt = split_unbuilt(rows)
+        problems = gather([problems, as_written(of_unbuilt, origins, rows)])
+        if errors(of_unbuilt).height:
+            raise InputError(problems)
+        return Study(self.settings, today, problems, inputs, origins, columns, whole)
 
 
 def study_folder(folder: Path) -> Path:

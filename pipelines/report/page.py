@@ -120,7 +120,8 @@ def _body(results: Results, title: str, run_id: str) -> Iterator[Content]:
     links = [tag("a", section.title, href=f"#{section.anchor}") for section, _ in drawn]
     count = warning_count(results)
     flag = count and tag("a", count, href="#doubts" if doubts else "#warnings", class_="flag")
-    yield tag("header", tag("h1", title), tag("p", period(results), " ", flag), tag("nav", links))
+    money = results.currency and f"Money is in {name(results.currency)}. "
+    yield tag("header", tag("h1", title), tag("p", period(results), " ", money, flag), tag("nav", links))
     yield tag("main", doubts, _headlines(results), [html for _, html in drawn])
     yield tag("footer", about(results, run_id))
 
@@ -129,7 +130,9 @@ def page(tables: dict[str, pl.DataFrame], study: Study, run_id: str) -> str:
     title = name(study.settings.study.name or "Reliability report", 200)
     faults: list[Html] = []
     style = _drawn(lambda: [Html(Path(__file__).with_name("style.css").read_text("utf-8"))], "the style", faults)
-    body = _drawn(partial(_body, Results(tables, study), title, run_id), "the page", faults)
+    body = _drawn(
+        partial(_body, Results(tables, study, study.settings.study.currency), title, run_id), "the page", faults
+    )
     head = tag(
         "head",
         tag("meta", charset="utf-8"),

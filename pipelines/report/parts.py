@@ -23,6 +23,7 @@ class Results:
 
     tables: Mapping[str, pl.DataFrame]
     _study: Study | None = None
+    currency: str | None = None
 
     @property
     def study(self) -> Study:

@@ -19,6 +19,7 @@ from pipelines.running.stages import VALIDATE, Stage, Stages, reading_of
 from pipelines.running.step_call import StepCall, Tables, import_steps, on_threads
 from pipelines.steps import Step
 from schemas.problems import InputError, gather
+from transforms.changes.unbuilt import WHOLE
 
 
 @dataclass
@@ -87,6 +88,7 @@ class Evaluation:
     def _step(self, at: int, result_of: Callable[[int], Done]) -> Done:
         """Waits only for the earlier steps that make a table which it reads."""
         step, tables = self.steps[at], dict(self.study.tables)
+        tables |= {WHOLE + name: rows for name, rows in self.study.whole.items()}
         makers = {}
         for place, other in enumerate(self.steps[:at]):
             if set(other.makes) & set(step.reads):
@@ -97,7 +99,7 @@ class Evaluation:
         if not tables.keys() >= set(step.needs) or (step.needs_one_of and tables.keys().isdisjoint(step.needs_one_of)):
             return Done()
         read = {name: tables[name] for name in step.reads if name in tables}
-        after = [makers.get(name) or reading_of(name) for name in read]
+        after = [makers.get(name) or reading_of(name.removeprefix(WHOLE)) for name in read]
         if makers.keys().isdisjoint(read):  # the others follow it by way of these
             after.append(VALIDATE)
         with self._cores.one() if self._cores else nullcontext():

@@ -68,7 +68,8 @@ def evaluate(
     """
     steps, problems = _plan(study, only)
     done = Evaluation(study, steps, stages or Stages(), checks_only, cache, on_cluster).run()
-    of_steps = as_written(gather(part for step in done for part in step.problems), study.origins, study.tables)
+    written = study.tables | study.whole
+    of_steps = as_written(gather(part for step in done for part in step.problems), study.origins, written)
     # Steps that build the same model find the same faults.
     found = judged(gather([*problems, of_steps]).unique(maintain_order=True), study.settings.study.accept)
     if any(step.is_refused for step in done):

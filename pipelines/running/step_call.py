@@ -1,7 +1,7 @@
 """One call of a step's function, in this process or on a worker."""
 
 import inspect
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
@@ -16,6 +16,7 @@ from pipelines.steps import ALWAYS_READ, MODEL_STEPS, Step
 from schemas.results import RESULTS
 from schemas.settings import Settings
 from schemas.validation import conform
+from transforms.changes.unbuilt import WHOLE, put_back
 from transforms.workers import Workers
 
 if TYPE_CHECKING:
@@ -71,11 +72,16 @@ class StepCall:
         """The step is given these settings and no others, so they are all that its cached result depends on."""
         return sorted({*ALWAYS_READ, *(path for step in (self.step, *self._model_steps) for path in step.settings)})
 
-    def _models(self, settings: Settings) -> Iterator[list["Model"]]:
-        """Each subject builds its own, from the tables of its own step."""
-        for step in self._model_steps:
-            of_step = {name: self.tables[name] for name in step.reads + step.makes if name in self.tables}
-            yield _imported(str(step.models))(settings, of_step)
+    def _models(self, step: Step, settings: Settings, unbuilt: Collection[str] | None = None) -> list["Model"]:
+        """Each subject builds its own, from the tables of its own step: as they are, or without only `unbuilt`."""
+        names = {*step.reads, *step.makes}
+        if unbuilt is None:
+            of_step = {name: rows for name, rows in self.tables.items() if name in names}
+        else:
+            of_step = put_back(
+                {name: rows for name, rows in self.tables.items() if name.removeprefix(WHOLE) in names}, unbuilt
+            )
+        return _imported(str(step.models))(settings, of_step)
 
     def __call__(self, workers: Workers) -> Tables:
         function, settings = _imported(self.path), _part_of(self.settings, self.setting_paths)
@@ -83,7 +89,9 @@ class StepCall:
         arguments: dict[str, Any] = dict(self.tables)
         if "models" in parameters:
             arguments = {name: rows for name, rows in self.tables.items() if name in parameters}
-            arguments["models"] = list(self._models(settings))
+            arguments["models"] = [self._models(step, settings) for step in self._model_steps]
+        if "model_makers" in parameters:
+            arguments["model_makers"] = [partial(self._models, step, settings) for step in self._model_steps]
         if "workers" in parameters:
             arguments["workers"] = workers
         made = function(settings=settings, **arguments)

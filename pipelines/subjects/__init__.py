@@ -3,7 +3,20 @@
 from pipelines.publish.run import LoadedTables, Run
 from pipelines.report import warnings
 from pipelines.report.parts import Results, Row
-from pipelines.subjects import adequacy, decisions, life, markov, plant, protection, rates, sags, service, structure
+from pipelines.subjects import (
+    adequacy,
+    checks,
+    decisions,
+    investments,
+    life,
+    markov,
+    plant,
+    protection,
+    rates,
+    sags,
+    service,
+    structure,
+)
 
 _ANALYSES = (
     rates.SECTION,
@@ -20,13 +33,20 @@ _ANALYSES = (
     service.SECTION,
     sags.SECTION,
 )
-SECTIONS = (decisions.PRIORITIES, warnings.SECTION, decisions.UNCERTAINTY, *_ANALYSES)
+SECTIONS = (
+    investments.SECTION,
+    decisions.PRIORITIES,
+    warnings.SECTION,
+    decisions.UNCERTAINTY,
+    checks.SECTION,
+    *_ANALYSES,
+)
 
 
 def summary(run: Run) -> list[str]:
     """The few figures of a run that a person wants first, as lines of plain text."""
-    results = Results(LoadedTables(run))
-    sections = (*_ANALYSES, decisions.PRIORITIES, decisions.UNCERTAINTY)
+    results = Results(LoadedTables(run), currency=run.manifest["settings"]["study"].get("currency"))
+    sections = (investments.SECTION, *_ANALYSES, checks.SECTION, decisions.PRIORITIES, decisions.UNCERTAINTY)
     writers = [write for section in sections for table, write in section.lines if results.has(table)]
     return [line for write in writers for line in write(results)]
 

@@ -17,7 +17,7 @@ _ACTIONS = {"halve_failures": "Halve failures", "halve_repair": "Halve repair ti
 _MEASURES = {
     "avoided_cost": ("Cost avoided", "a year", "Cost avoided (money a year)"),
     "avoided_mwh": ("Energy saved", "MWh a year", "Energy saved (MWh a year)"),
-    "avoided_down_h": ("Loss avoided", "h a year", "Loss avoided (h a year)"),
+    "avoided_down_h": ("Loss avoided", "target-hours a year", "Loss avoided (target-hours a year)"),
 }
 _FIGURES = {  # the others are multiples of these
     "lole_h": "Loss of load (h)",
@@ -31,7 +31,7 @@ _DOING = {
     "halve_repair": "halve the repair time of",
     "duplicate": "duplicate",
 }
-_UNITS = {"avoided_cost": "in cost", "avoided_mwh": "MWh", "avoided_down_h": "h down"}
+_UNITS = {"avoided_cost": "in cost", "avoided_mwh": "MWh", "avoided_down_h": "target-hours"}
 _ACTION = Column("action", "Action", lambda action: _ACTIONS.get(action, words(action)))
 _PRICE = Column("price", "Price of a copy")
 _SURE = Column("top_five_share", "Stays in top five", rough_percent, "of that model")
@@ -76,6 +76,16 @@ def _leaders(ranked: pl.DataFrame, most: int) -> pl.DataFrame:
     return ranked.filter((pl.int_range(pl.len()) < most // 2) | (pl.int_range(pl.len()).over("action") < 2)).head(most)
 
 
+def _what_to_add(results: Results) -> str:
+    """For a study that has no project to weigh."""
+    if results.has("investments"):
+        return ""
+    advice = "To see what pays, state projects in projects.csv, or give assets a cost in equipment"
+    if results["priorities"]["avoided_cost"].count():
+        return f"{advice}."
+    return f"{advice}, and set cost_per_mwh or cost_per_down_h under [priorities]."
+
+
 def _priorities(results: Results) -> Iterator[Part]:
     table = "asset_priorities"
     if results.has(table):
@@ -101,7 +111,8 @@ def _priorities(results: Results) -> Iterator[Part]:
     yield Part(
         "",
         "What one action on one asset would avoid over all models, ranked by cost, then energy, then hours: the first "
-        "few, and the best of each kind. Gains do not add, and the price of the work is not taken off.",
+        "few, and the best of each kind. Gains do not add, and the price of the work is not taken off. "
+        + (_what_to_add(results) or "That is done under What pays."),
         [listing(table, rows, rows.height, [*columns, *_avoided(rows), _PRICE, _SURE])],
         left_out(rows.height, ranked.height, "actions", table),
     )
@@ -184,10 +195,12 @@ def _each_model(results: Results) -> Iterator[Part]:
 
 def _priority_lines(results: Results) -> Iterator[str]:
     rows = results["asset_priorities"].head(5)
-    yield "Fix first, and what it avoids in a year:"
+    yield "Largest gains in a year, whatever the work costs:"
     for row in rows.to_dicts():
         gains = ", ".join(f"{plain.figure(row[name])} {unit}" for name, unit in _UNITS.items() if row[name] is not None)
         yield f"  {row['rank']}. {_DOING[row['action']]} {row['equipment_id']}: {gains}"
+    if advice := _what_to_add(results):
+        yield f"  {advice}"
 
 
 def _interval_lines(results: Results) -> Iterator[str]:
@@ -202,7 +215,7 @@ def _interval_lines(results: Results) -> Iterator[str]:
 
 PRIORITIES = Section(
     "priorities",
-    "What to fix first",
+    "Where the largest gains are",
     [("priorities", _priorities)],
     lines=[("asset_priorities", _priority_lines)],
 )

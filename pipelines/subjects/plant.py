@@ -14,6 +14,7 @@ from pipelines.report.markup import Html, tag
 from pipelines.report.parts import Headline, Panel, Part, Results, Row, Section, largest, left_out, noted
 from pipelines.report.wording import counted, name, names, number, percent, sampled, words
 from pipelines.subjects.structure import KEY, TARGET, of_target, title_of
+from schemas.fields import HOURS_PER_YEAR
 
 col = pl.col
 _STATES = ("available", "fail_safe", "degraded", "very_degraded", "unavailable")
@@ -218,7 +219,10 @@ def _missions(results: Results) -> Iterator[Part]:
 
 
 def _simulated(results: Results) -> pl.DataFrame:
-    return largest(results["simulation"], "down_h", *KEY)
+    """With the hours that the long-run unavailability would give in as long a time."""
+    long_run = results["system_reliability"].select(*KEY, long_run_share=col("down_h") / HOURS_PER_YEAR)
+    rows = results["simulation"].join(long_run, on=KEY, how="left")
+    return largest(rows.with_columns(long_run_h=col("long_run_share") * col("horizon_h")), "down_h", *KEY)
 
 
 def _simulation_headline(results: Results) -> Iterator[Headline]:
@@ -235,7 +239,8 @@ def _simulation(results: Results) -> Iterator[Part]:
         Column("mean_availability", "Available", percent),
         Column("reliability", "Runs with no loss", percent),
         Column("failures", "Losses"),
-        Column("down_h", "Down"),
+        Column("down_h", "Down, from new"),
+        Column("long_run_h", "Down, long run", unit="h"),
         Column("mttff_h", "Time to the first loss"),
         Column("repair_cost", "Repair cost"),
         Column("lost_profit", "Lost profit"),
@@ -243,7 +248,8 @@ def _simulation(results: Results) -> Iterator[Part]:
     yield Part(
         "Runs with repair",
         f"Means for one run of {number(first['horizon_h'], 4)} h that starts with every asset new, over "
-        f"{counted(first['runs'] or 0, 'run')}. A young plant may differ from the long-run figures. "
+        f"{counted(first['runs'] or 0, 'run')}. The long-run hours, which the other sections give, differ from "
+        "these: a run starts with nothing under repair, and assets that wear out fail less while they are young. "
         "Bands are two standard errors each way.",
         [
             listing("simulation", rows, results.max_rows, columns, things="targets"),
@@ -319,7 +325,8 @@ def _mission_lines(results: Results) -> Iterator[str]:
 def _simulation_lines(results: Results) -> Iterator[str]:
     rows = _simulated(results)
     if rows.height:
-        yield f"Simulation, {rows['runs'][0]:,} runs of {plain.figure(rows['horizon_h'][0])} h:"
+        runs = f"{rows['runs'][0]:,} runs of {plain.figure(rows['horizon_h'][0])} h"
+        yield f"Simulation, {runs} that start from new, so not the long-run hours:"
     for row in rows.head(plain.MOST).to_dicts():
         first = "" if row["mttff_h"] is None else f", {plain.sampled(row, 'mttff_h')} h to the first"
         totals = f"{plain.sampled(row, 'down_h')} h down, {plain.sampled(row, 'failures')} losses"

@@ -88,6 +88,7 @@ INPUTS: list[InputTable] = [
         required=("system", "from_node", "to_node"),
         optional=("equipment_id", "is_one_way"),
         defaults={"is_one_way": False},
+        named_like_assets=("from_node", "to_node"),
         rules=(
             Rule("to_node", col("to_node") == col("from_node"), "It runs from a node to itself. Correct one end."),
         ),
@@ -98,6 +99,7 @@ INPUTS: list[InputTable] = [
         required=("system", "node", "role"),
         optional=("load_mw", "customers"),
         key=("system", "role", "node"),
+        named_like_assets=("node",),
         assets=(),
     ),
     InputTable(

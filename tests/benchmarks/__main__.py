@@ -14,6 +14,7 @@ ALL = [
     "service",
     "doubts",
     "decisions",
+    "investments",
     "growth",
     "report",
     "cluster",

@@ -117,6 +117,7 @@ class Model(Protocol):
 
         `measure` is a field of `Loss`. The search for a plan prunes by this bound, so 1, which promises nothing, is
         always right. Below 1 it also promises that the change never raises the loss. See `synergy.independent_asset`.
+        A synergy of 0 need only hold beside the other changes whose synergy is 0.
         """
 
     def drawn_losses(self, changes: Sequence[Change], posteriors: Posteriors, workers: Workers) -> np.ndarray | None:

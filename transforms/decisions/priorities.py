@@ -9,6 +9,7 @@ from schemas.problems import gather
 from schemas.settings import Settings
 from transforms.changes.actions import ACTIONS
 from transforms.changes.model import Gains, Model
+from transforms.decisions.prices import price_of_an_hour
 from transforms.workers import Workers
 
 col = pl.col
@@ -16,14 +17,8 @@ _MEASURES = ("avoided_cost", "avoided_mwh", "avoided_down_h")  # what ranks, in 
 _NO_EQUIPMENT = dict.fromkeys(("equipment_id", "type"), pl.String) | dict.fromkeys(("cost", "repair_cost"), pl.Float64)
 _COLUMNS = {
     "down_h": "avoided_down_h", "down_h_se": "avoided_down_h_se", "energy_mwh": "avoided_mwh",
-    "energy_mwh_se": "avoided_mwh_se", "failures": "avoided_failures",
+    "energy_mwh_se": "avoided_mwh_se", "failures": "avoided_failures", "cost": "own_cost",
 }  # fmt: skip
-
-
-def price_of_an_hour(model: Model, settings: Settings) -> float | None:
-    """Of an hour down, for a loss that has no priced energy."""
-    price = settings.priorities.cost_per_down_h
-    return model.cost_per_down_h if price is None else price
 
 
 def _rows(models: Sequence[Model], all_gains: Sequence[Gains], settings: Settings) -> pl.DataFrame:
@@ -53,9 +48,10 @@ def _rows(models: Sequence[Model], all_gains: Sequence[Gains], settings: Setting
 
 
 def _priced(rows: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """Energy is priced where it is known and has a price; else the hours down are."""
+    """A model's own cost comes first. Energy is priced where it is known and has a price; else the hours down are."""
     return rows.with_columns(
         avoided_cost=pl.coalesce(
+            "own_cost",
             col("avoided_mwh") * pl.lit(settings.priorities.cost_per_mwh, pl.Float64),
             col("avoided_down_h") * col("cost_per_down_h"),
         ),
@@ -69,6 +65,16 @@ def _ranked(rows: pl.DataFrame, *within: str) -> pl.DataFrame:
     rows = rows.sort(*within, *gains, col("action").cast(pl.Enum(ACTIONS)), "equipment_id", nulls_last=True)
     rank = pl.int_range(1, pl.len() + 1)
     return rows.with_columns(rank=rank.over(within) if within else rank)
+
+
+def _counted_once(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
+    """Without an asset's rows in a model that is replaced by a more detailed one which has rows of that asset too."""
+    replacing = [(model.name, coarser) for model in models for coarser in model.replaces]
+    if not replacing:
+        return rows
+    pairs = pl.DataFrame(replacing, ["model", "coarser"], orient="row")
+    twice = rows.join(pairs, on="model").select("equipment_id", model="coarser")
+    return rows.join(twice, on=["model", "equipment_id"], how="anti", maintain_order="left")
 
 
 def _one_list(rows: pl.DataFrame, equipment: pl.DataFrame) -> pl.DataFrame:
@@ -110,6 +116,6 @@ def rank_priorities(
         "priorities": pl.concat([advised, unranked], how="diagonal").sort(
             "model", "rank", "equipment_id", nulls_last=True
         ),
-        "asset_priorities": _one_list(advised, equipment),
+        "asset_priorities": _one_list(_counted_once(advised, every_model), equipment),
         "problems": gather(problem for gains in all_gains for problem in gains.problems),
     }

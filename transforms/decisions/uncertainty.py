@@ -35,6 +35,16 @@ def _spreads(jobs: Sequence[tuple[Model, pl.DataFrame]], posteriors: Posteriors,
     return workers.map(partial(_spread, posteriors), jobs)
 
 
+def posteriors_of(
+    settings: Settings, equipment: pl.DataFrame | None, rates: pl.DataFrame | None, statistics: pl.DataFrame | None
+) -> Posteriors:
+    """A study of fault trees alone has none of these tables."""
+    assert settings.uncertainty
+    equipment = pl.DataFrame() if equipment is None else equipment
+    rates = RESULTS["rates"].typed(rates)
+    return Posteriors(rates, equipment, statistics, settings.study.seed, settings.uncertainty.draws)
+
+
 def assess_uncertainty(
     settings: Settings,
     workers: Workers,
@@ -48,11 +58,8 @@ def assess_uncertainty(
 
     Every model meets the same draws, and assets that share a pooled estimate share its draw.
     """
-    assert settings.uncertainty
-    draws = settings.uncertainty.draws
-    rates = RESULTS["rates"].typed(rates)
-    equipment = pl.DataFrame() if equipment is None else equipment
-    posteriors = Posteriors(rates, equipment, outage_statistics, settings.study.seed, draws)
+    posteriors = posteriors_of(settings, equipment, rates, outage_statistics)
+    draws = posteriors.draws
     ranked = RESULTS["priorities"].typed(priorities)
     helps = pl.max_horizontal("avoided_down_h", "avoided_mwh") > 0
     tops = ranked.filter(col("rank") <= _LISTED, helps).partition_by("model", as_dict=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from schemas.figures import UNBUILT
 from schemas.mends import mend
 from schemas.problems import FILE, ROW, problems_at, warning
 from schemas.settings import Settings
@@ -159,7 +160,7 @@ def _unfinished_rows(log: DatedLog) -> Iterator[pl.DataFrame]:
 
 def _out_of_service(log: DatedLog, swept: SweptLog) -> Iterator[pl.DataFrame]:
     for name, is_outside, rules_out in (
-        ("installed", pl.Expr.lt, col("installed") >= log.window.end),
+        ("installed", pl.Expr.lt, (col("installed") >= log.window.end) & (col("installed") != UNBUILT)),
         ("retired", pl.Expr.ge, col("retired") <= log.window.start),
     ):
         if swept.assets[name].count():

@@ -12,7 +12,8 @@ from schemas.problems import warning
 from schemas.settings import Settings
 from schemas.subjects.adequacy import RESULTS, AdequacySettings
 from transforms.adequacy.build import Inputs, build_system
-from transforms.adequacy.exact.capacity import Request
+from transforms.adequacy.exact.capacity import Request, in_steps
+from transforms.adequacy.exact.plan import plan_exact
 from transforms.adequacy.methods import method_like
 from transforms.adequacy.results import period_indices
 from transforms.adequacy.sampling import monte_carlo, sequential
@@ -20,18 +21,22 @@ from transforms.adequacy.sampling.batches import Budget
 from transforms.adequacy.sampling.importance import Mixture, mixture
 from transforms.adequacy.system import Outcome, PowerSystem, Tally
 from transforms.adequacy.what_if.changed import Enlarged, changed_system
+from transforms.adequacy.what_if.drawn_losses import DrawnRatios
 from transforms.adequacy.what_if.paired import NAME, PairedSystem
 from transforms.adequacy.what_if.spread import FIGURES, adequacy_spread
-from transforms.changes.change import Change, fates
+from transforms.changes.change import Change, Fate, fates
+from transforms.changes.defaults import ModelDefaults
 from transforms.changes.model import Figures, Gains, Loss
-from transforms.changes.spread import Spread
+from transforms.changes.spread import Spread, too_large
+from transforms.changes.synergy import independent_asset, is_improvement
 from transforms.rates.posterior import Posteriors
 from transforms.workers import Workers
 
 _MUCH_LIKELIER = np.log(10)
+_CALL_S, _SAMPLING_S, _WORK_A_SECOND = 0.002, 0.05, 5e7
 
 
-class AdequacyModel:
+class AdequacyModel(ModelDefaults):
     """The loss of load in the whole system, by the method and with the step or the samples that were published."""
 
     name = NAME
@@ -41,6 +46,7 @@ class AdequacyModel:
     def __init__(self, settings: Settings, inputs: Inputs, published: dict) -> None:
         """`published` is the system's row of `adequacy`."""
         self.settings, self.inputs, self.published = settings, inputs, published
+        self._drawn: DrawnRatios | None = None  # for the last draws that were asked for
 
     @cached_property
     def system(self) -> PowerSystem:
@@ -52,8 +58,7 @@ class AdequacyModel:
 
     def figures(self, changes: Sequence[Change], workers: Workers) -> Figures:
         """The changed system's indices over the period, and its LOLE and EENS in 8,760 h."""
-        by_place = {self._places[name]: fate for name, fate in fates(changes).items() if name in self._places}
-        changed = changed_system(self.system, by_place)
+        changed = changed_system(self.system, self._fates(changes))
         outcome, per_year = self._solve(changed, workers), HOURS_PER_YEAR / self.system.calendar.period_h
 
         def indices(tally: Tally) -> dict[str, float]:
@@ -78,13 +83,63 @@ class AdequacyModel:
         return adequacy_spread(self.settings, workers, self._paired, self.published, posteriors, top)
 
     @cached_property
+    def seconds(self) -> float:
+        if self.published["method"] in ("sequential", "monte_carlo"):
+            method = sequential if self.published["method"] == "sequential" else monte_carlo
+            return _SAMPLING_S + self._budget.most * method.sample_size(self.system).work / _WORK_A_SECOND
+        request = Request(self._options.step_mw, wants_sensitivities=False, wants_areas=False)
+        return _CALL_S + min(method_like(self.system, self._options, request, self.settings.study.seed).seconds, 60)
+
+    def is_absent_when_retired(self, asset: str) -> bool:
+        """So is any unit or tie that is the cause of nothing."""
+        return self._places[asset] not in self.system.members
+
+    def synergy(self, change: Change, measure: str) -> float:
+        """More of one unit never makes another save more energy, as a greatest flow is submodular in its sources."""
+        at = self._places[change.equipment_id]
+        q, is_cause = float(self.system.unavailability[at]), at in self.system.members
+        if (
+            measure == "energy_mwh"
+            and at < self.system.unit_count
+            and not is_cause
+            and is_improvement(change)
+            and q < 0.5
+        ):
+            return 0.0
+        return 1.0 if change.kind == "duplicate" else independent_asset(change, q)
+
+    def drawn_losses(self, changes: Sequence[Change], posteriors: Posteriors, workers: Workers) -> np.ndarray | None:
+        """The loss at the published rates, times each draw's ratio to it; failing that, each draw is solved."""
+        if too_large(NAME, len(self.assets), posteriors.draws):
+            return None
+        if self._drawn is None or self._drawn.posteriors is not posteriors:
+            self._drawn = DrawnRatios(self.system, posteriors)
+        loss = self.figures(changes, workers).loss
+        ratios = self._drawn.under(self._fates(changes)) if loss.down_h else np.ones((posteriors.draws, 2))
+        if ratios is None:
+            return super().drawn_losses(changes, posteriors, workers)
+        return np.column_stack([ratios * (loss.down_h, loss.energy_mwh), np.full(len(ratios), np.nan)])
+
+    def _fates(self, changes: Sequence[Change]) -> dict[int, Fate]:
+        return {self._places[name]: fate for name, fate in fates(changes).items() if name in self._places}
+
+    @cached_property
+    def _step_mw(self) -> float | None:
+        """The published one, unless it was automatic and a unit to be built lies between its steps."""
+        step_mw, options = self.published["step_mw"], self.settings.adequacy
+        if step_mw is None or options.step_mw or not (in_steps(self.system.capacity, step_mw) % 1).any():
+            return step_mw
+        plan = plan_exact(self.system, Request(None, options.sensitivity))
+        return plan.step_mw if plan else step_mw
+
+    @cached_property
     def _places(self) -> dict[str, int]:
         return {name: at for at, name in enumerate(self.system.ids)}
 
     @cached_property
     def _options(self) -> AdequacySettings:
         """For a method that takes states one at a time: the means of a sequence of events are the same."""
-        update = {"method": self.published["method"], "step_mw": self.published["step_mw"]}
+        update = {"method": self.published["method"], "step_mw": self._step_mw}
         if self.published["method"] == "sequential":
             update = {"method": "auto", "years": None, "max_samples": None}
         return self.settings.adequacy.model_copy(update=update)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -14,7 +14,7 @@ from transforms.changes.actions import DUPLICATE, avoided_failures, reductions
 from transforms.changes.change import Change, fates
 from transforms.changes.defaults import ModelDefaults
 from transforms.changes.model import Figures, Gains, Loss
-from transforms.changes.spread import Spread, unvaried
+from transforms.changes.spread import Spread, too_large, unvaried
 from transforms.changes.synergy import independent_asset
 from transforms.logic.diagram.frontier import Connectivity
 from transforms.logic.diagram.nodes import TooLarge
@@ -27,6 +27,9 @@ from transforms.structure.solved import Solved
 from transforms.structure.through_time import Case
 from transforms.structure.what_if.evaluator import Evaluator, figure_scales
 from transforms.workers import Workers
+
+if TYPE_CHECKING:
+    from transforms.structure.what_if.spread import Drawn
 
 
 class _Targets:
@@ -54,6 +57,7 @@ class TargetModel(ModelDefaults):
         self.settings, self.published, self.events, self._targets = settings, published, events, targets
         self.name = f"{published['system']}/{published['target']}"
         self._load_mw = np.nan if published["load_mw"] is None else published["load_mw"]
+        self._drawn: tuple[Posteriors, Drawn] | None = None  # the last draws that were asked for
         self._parts = None  # the batches that the step simulated
         if published["method"] == "simulation":
             self._parts = targets.tables["_parts"].filter(system=published["system"], target=published["target"])
@@ -87,7 +91,12 @@ class TargetModel(ModelDefaults):
 
     @property
     def assets(self) -> list[str]:
-        return self.built[0].figures["equipment_id"].to_list()
+        """Those of its system that it reads: of a network, only what lies on some path to the load."""
+        names = self.built[0].figures["equipment_id"].to_list()
+        if (model := self._evaluator_or_none) is None:
+            return names
+        read = set(model.names)
+        return [name for name in names if name in read]
 
     @property
     def without_copy(self) -> list[str]:
@@ -111,8 +120,10 @@ class TargetModel(ModelDefaults):
         if isinstance(target.failure, Connectivity):
             return asset not in target.failure.failures
         holders = [block for block in system.model.blocks.values() if asset in block.series + block.group]
+        others = set(self.events["equipment_id"]) - {asset}  # as published, so none of them is unbuilt too
         return bool(holders) and all(
-            asset in block.group and block.role == "redundant" and len(block.group) > block.needed for block in holders
+            asset in block.group and block.role == "redundant" and len(others.intersection(block.group)) >= block.needed
+            for block in holders
         )
 
     def synergy(self, change: Change, measure: str) -> float:
@@ -188,6 +199,19 @@ class TargetModel(ModelDefaults):
         from transforms.structure.what_if.spread import target_spread  # it loads scipy
 
         return target_spread(self._evaluator, self.built, self.published, top, posteriors)
+
+    def drawn_losses(self, changes: Sequence[Change], posteriors: Posteriors, workers: Workers) -> np.ndarray | None:
+        """Under the draws of `spread`, deviates included."""
+        from transforms.structure.what_if.spread import Drawn  # it loads scipy
+
+        if (model := self._evaluator_or_none) is None or too_large(self.name, len(model.names), posteriors.draws):
+            return None
+        if self._drawn is None or self._drawn[0] is not posteriors:
+            self._drawn = posteriors, Drawn(model, self.built[0], posteriors)
+        if (drawn := self._drawn[1]).obstacle():
+            return None
+        down_h = HOURS_PER_YEAR * drawn.mean_unavailabilities(fates(changes))
+        return np.column_stack([down_h, down_h * self._load_mw, np.full_like(down_h, np.nan)])
 
 
 def target_models(settings: Settings, tables: dict[str, pl.DataFrame]) -> list[TargetModel]:

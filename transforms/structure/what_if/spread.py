@@ -1,25 +1,28 @@
 """How sure one target's figures and their priorities are."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from schemas.fields import HOURS_PER_YEAR
 from schemas.names import listing
-from transforms.changes.actions import DUPLICATE
+from transforms.changes.actions import DUPLICATE, unavailability
+from transforms.changes.change import Fate
 from transforms.changes.spread import Spread, figure_rows, leaders, main_source, priority_rows, standing, too_large
+from transforms.logic.changed import items_left, scaled_odds
 from transforms.logic.models.model import Target
 from transforms.logic.models.system import System
 from transforms.rates.posterior import Draws, Posteriors
-from transforms.structure.through_time import Case, Stretch
+from transforms.structure.through_time import Case, Grid, Stretch
 from transforms.structure.what_if.deviates import Deviates
 from transforms.structure.what_if.evaluator import Evaluator, Outcome, figure_scales
 
 _MOST_WORK = 3e10  # visits to nodes, for all the draws of a tree that moves with time: a minute or two
 
 
-class _Drawn:
+class Drawn:
     """One target under the draws of its estimated rates and of its deviates."""
 
     def __init__(self, model: Evaluator, system: System, posteriors: Posteriors) -> None:
@@ -41,9 +44,51 @@ class _Drawn:
                 continue
             case = Case(q, self.deviates.shares(draw))
             grid = (mission.mean_of(case) if self._has_random_tests else mission.mean).grid
-            mean = sum(stretch.weights @ stretch.down for stretch in mission.stretches(case, grid, has_birnbaum=False))
             avoided_h = HOURS_PER_YEAR * mission.gains(case, grid, model.has_rates) if is_ranked else None
-            yield Outcome(down, mean, frequency), avoided_h
+            yield Outcome(down, self._mean(case, grid), frequency), avoided_h
+
+    def _part_chances(self, at: int, members: np.ndarray, fates: Mapping[str, Fate]) -> np.ndarray:
+        """A standby or sharing part's unavailability in each draw, which is one more set of factors on its members."""
+        changed, varying = self.model.parts[at], members[self.varies[members]]
+        if not varying.size:
+            return np.full(self.count, changed.under(fates).batches[:, 0].mean())
+        assert changed.part.chain
+        failures_per_h, repairs_per_h = changed.part.chain.rates[varying - members[0]].T
+        failure_factors = self.rates.values[0, varying].T / (failures_per_h * HOURS_PER_YEAR)
+        repair_factors = self.rates.values[1, varying].T * repairs_per_h
+        chances = np.empty(self.count)
+        for draw in range(self.count):
+            drawn = dict(fates)
+            for member, failure, repair in zip(varying, failure_factors[draw], repair_factors[draw], strict=True):
+                fate = fates.get(name := self.model.names[member], Fate())
+                drawn[name] = replace(
+                    fate, failure_factor=fate.failure_factor * failure, repair_factor=fate.repair_factor * repair
+                )
+            chances[draw] = changed.under(drawn, may_simulate=False).batches[:, 0].mean()
+        return chances
+
+    def mean_unavailabilities(self, fates: Mapping[str, Fate]) -> np.ndarray:
+        """In each draw, under these changes; NaN where a changed block cannot be solved."""
+        model, count = self.model, len(self.model.events)
+        q = np.where(self.varies[:count], unavailability(*self.rates.values[:, :count]).T, model.q)
+        q[:, self.deviates.places] = self.deviates.chances
+        for name in fates.keys() & model.position.keys():
+            at, fate = model.position[name], fates[name]
+            q[:, at] = scaled_odds(q[:, at], fate.failure_factor * fate.repair_factor) ** items_left(fate)
+        for at, changed in model.parts.items():
+            members = np.arange(count, count := count + len(changed.part.assets))
+            q[:, at] = self._part_chances(at, members, fates)
+        if (mission := model.mission) is None:
+            return np.array([model.circuit.probability(of_draw) for of_draw in q])
+        cases = (Case(of_draw, self.deviates.shares(draw), fates) for draw, of_draw in enumerate(q))
+        if self._has_random_tests:
+            return np.array([mission.mean_of(case).value for case in cases])
+        return np.array([self._mean(case, mission.mean.grid) for case in cases])
+
+    def _mean(self, case: Case, grid: Grid) -> float:
+        assert self.model.mission
+        stretches = self.model.mission.stretches(case, grid, has_birnbaum=False)
+        return sum(stretch.weights @ stretch.down for stretch in stretches)
 
     def main_sources(self) -> dict[str, dict]:
         """For each figure of `Outcome`. A deviate stands beside the estimates as one whose logarithm is its score."""
@@ -94,7 +139,7 @@ def target_spread(
     system, target = of
     if refused := too_large(f"{system.model.system}/{target.name}", len(model.names), posteriors.draws):
         return refused
-    drawn = _Drawn(model, system, posteriors)
+    drawn = Drawn(model, system, posteriors)
     if obstacle := drawn.obstacle():
         return Spread(problems=[system.model.note(target, *obstacle)])
     # What an action spares a standby or sharing block is known only at the published rates.
