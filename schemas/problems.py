@@ -17,34 +17,26 @@ COLUMNS = pl.Schema(
 
 
 def problem(
-    message: str,
-    *,
-    code: str = "bad-input",
-    severity: str | None = None,
-    kind: str | None = None,
-    **place: str | int | None,
+    message: str, *, code: str = "bad-input", kind: str | None = None, **place: str | int | None
 ) -> pl.DataFrame:
     """One problem. `place` takes table, file, row, column and value; the message ends with the mend.
 
     Its code says whether it is an error, a warning or a doubt.
     """
-    if severity == "warning" and code == "bad-input":
-        code = "note"
     row = {**place, "severity": CODES[code].severity, "message": message, "kind": kind or message, "code": code}
     return pl.DataFrame([row], schema=COLUMNS)
 
 
-def warning(message: str, *, code: str = "note", kind: str | None = None, **place: str | int | None) -> pl.DataFrame:
+def warning(message: str, *, code: str, kind: str | None = None, **place: str | int | None) -> pl.DataFrame:
     """A problem that does not stop the run: a plain warning or a doubt, as its code says."""
     assert CODES[code].severity == "warning", f"{code} is an error"
-    return problem(message, code=code, severity=None, kind=kind, **place)
+    return problem(message, code=code, kind=kind, **place)
 
 
 def problems_at(
     rows: pl.DataFrame, table: str, column: str | None, message: str | pl.Expr, code: str = "bad-input"
 ) -> pl.DataFrame:
     """One problem for each of these input rows."""
-    code = {"warning": "note", "error": "bad-input"}.get(code, code)
     severity = CODES[code].severity
     if rows.is_empty():
         return COLUMNS.to_frame()

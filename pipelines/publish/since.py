@@ -116,7 +116,7 @@ def _service_figures(results: Results, days: pl.Series) -> dict[str, float | Non
         results["daily_saidi"].group_by(year).agg(col("saidi_min").filter(is_shared).sum(), is_whole=is_shared.all())
     )
     indices = results["service_indices"].filter(scope="system", days="all").select("period", "saifi")
-    figures = {}
+    figures: dict[str, float | None] = {}
     for period, saidi_min, is_whole, saifi in years.join(indices, on="period").sort("period").iter_rows():
         figures |= {f"saidi_min of {period}": saidi_min, f"saifi of {period}": saifi if is_whole else None}
     return figures
