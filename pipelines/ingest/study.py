@@ -33,7 +33,7 @@ from pipelines.ingest.sources.guards import overridden_sources, written_password
 from pipelines.ingest.sources.places import sources_at
 from pipelines.ingest.sources.snapshot import InputChanged, Snapshot
 from pipelines.ingest.table import Table
-from pipelines.ingest.unbuilt import split_unbuilt
+from pipelines.ingest.unbuilt import partial_projects, split_unbuilt
 from pipelines.running.stages import SETTINGS, VALIDATE, Stage, Stages, reading_of
 from schemas.inputs import INPUTS
 from schemas.mends import mend
@@ -171,7 +171,7 @@ class _Reading:
         rows |= {name: pl.concat(parts) for name, parts in self.elements.items()}
         origins = {(name, file): o.lasting() for name, table in tables.items() for file, o in table.origins.items()}
         today, whole, of_unbuilt = split_unbuilt(rows)
-        problems = gather([problems, as_written(of_unbuilt, origins, rows)])
+        problems = gather([problems, partial_projects(problems), as_written(of_unbuilt, origins, rows)])
         if errors(of_unbuilt).height:
             raise InputError(problems)
         return Study(self.settings, today, problems, inputs, origins, columns, whole)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from schemas.inputs import INPUTS
-from schemas.problems import gather, problems_at
+from schemas.problems import errors, gather, problems_at, warning
 from transforms.changes.unbuilt import asset_columns, leave_out, names_any, placed_assets
 from transforms.decisions.project_rows import by_asset, homeless
 
@@ -23,6 +23,16 @@ def _problems(tables: Tables, builds: pl.DataFrame) -> Iterator[pl.DataFrame]:
             logged = rows.filter(names_any(INPUTS[name], set(builds["equipment_id"])))
             firsts = logged.unique(columns, keep="first", maintain_order=True)
             yield problems_at(firsts, name, columns[0], message, "unbuilt-in-log")
+
+
+def partial_projects(problems: pl.DataFrame) -> pl.DataFrame:
+    """A doubt for each row of `projects` that `bad_rows = "skip"` left out, as a project's rows act together."""
+    message = (
+        "Without this row its project is weighed in part, or not at all, and an asset that it would build counts as "
+        "existing in every figure. Mend the row."
+    )
+    skipped = errors(problems).filter(table="projects").select("table", "file", "row").unique(maintain_order=True)
+    return gather(warning(message, code="project-partial", **place) for place in skipped.to_dicts())
 
 
 def split_unbuilt(tables: Tables) -> tuple[Tables, Tables, pl.DataFrame]:

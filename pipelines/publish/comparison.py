@@ -117,11 +117,11 @@ def _paired(table: ResultTable, runs: tuple[Run, Run]) -> tuple[pl.DataFrame, li
         names = [name for name in table.fields if name in old and name in new and name not in _ABOUT_THE_RUN]
         both = old.select(names).hstack(new.select(col(names).name.suffix(" after")))
         return both.with_columns(pl.lit("").alias(" key")), names, []
-    key = pl.concat_str(col(table.key).cast(pl.String), separator=" / ").alias(" key")
+    key = pl.concat_str(col(table.key).cast(pl.String).fill_null("none"), separator=" / ").alias(" key")
     names = [name for name in table.fields if name in old and name in new and name not in table.key]
-    both = old.join(new, on=table.key, suffix=" after", maintain_order="left").with_columns(key)
+    both = old.join(new, on=table.key, nulls_equal=True, suffix=" after", maintain_order="left").with_columns(key)
     lone = [
-        one.join(other, on=table.key, how="anti", maintain_order="left").select(key.alias("key"))
+        one.join(other, on=table.key, nulls_equal=True, how="anti", maintain_order="left").select(key.alias("key"))
         .with_columns(table=pl.lit(table.name), change=pl.lit(change)).select(_ROWS.names())
         for one, other, change in ((new, old, "added"), (old, new, "removed"))
     ]  # fmt: skip

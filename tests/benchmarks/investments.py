@@ -86,18 +86,20 @@ def plans(rng):
     plan_ratio("20 projects in one network", planned(networks(rng, 1, in_series), 3e6))
     plan_ratio("500 projects in 100 networks", planned(networks(rng, 100, BRIDGE), 3e6))
     units = read_study(EXAMPLES / "rts79").tables["units"]["equipment_id"]
-    projects = projects_on(rng.choice(units, 20, replace=False).tolist(), rng, 3e6)
-    settings = {"priorities.cost_per_mwh": 5000, "investment.budgets": [0.2 * sum(row["cost"] for row in projects)]}
-    plan_ratio("20 projects on RTS-79's units", with_projects(EXAMPLES / "rts79", projects, **settings))
+    for what, mean_cost in (("dear", 3e6), ("cheap", 3e5)):
+        projects = projects_on(rng.choice(units, 20, replace=False).tolist(), rng, mean_cost)
+        budget = 0.2 * sum(row["cost"] for row in projects)
+        settings = {"priorities.cost_per_mwh": 5000, "investment.budgets": [budget]}
+        plan_ratio(f"20 {what} projects on RTS-79", with_projects(EXAMPLES / "rts79", projects, **settings))
 
 
 def replay_seconds(rng, outages):
-    tables = {name: pl.DataFrame(table, strict=False) for name, table in networks(rng, 200, BRIDGE).items()}
+    tables = {name: pl.DataFrame(table, strict=False) for name, table in networks(rng, 40, BRIDGE).items()}
     start = np.datetime64("2015-01-01T00:00", "ms") + rng.integers(0, 3650 * 1440, outages) * 60_000
     tables["outages"] = pl.DataFrame({
-        "equipment_id": tables["equipment"]["equipment_id"].gather(rng.integers(0, 1000, outages)),
+        "equipment_id": tables["equipment"]["equipment_id"].gather(rng.integers(0, 200, outages)),
         "start": start,
-        "end": start + rng.lognormal(5, 1, outages).astype(np.int64) * 60_000,
+        "end": start + rng.lognormal(4, 1, outages).astype(np.int64) * 60_000,
     })  # fmt: skip
     study = study_from_frames(tables, {"study": {"start": "2015-01-01", "end": "2025-01-01", "threads": 1}})
     return timed(study, ["replay"], 2)[0]["replay"]

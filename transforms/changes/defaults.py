@@ -1,7 +1,7 @@
 """The members of `Model` that a subject need not write."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import astuple
 
 import numpy as np
@@ -35,6 +35,11 @@ class ModelDefaults(ABC):
 
     @abstractmethod
     def figures(self, changes: Sequence[Change], workers: Workers) -> Figures: ...
+
+    def figures_of_each(
+        self, common: Sequence[Change], change_sets: Sequence[Sequence[Change]], workers: Workers
+    ) -> Iterable[Figures]:
+        return (self.figures([*common, *changes], workers) for changes in change_sets)
 
     @property
     def without_copy(self) -> Collection[str]:

@@ -1,6 +1,6 @@
 """What a subject offers to `decisions`, which knows nothing else of it."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -90,6 +90,11 @@ class Model(Protocol):
 
     def spread(self, posteriors: Posteriors, top: pl.DataFrame, workers: Workers) -> Spread:
         """Its figures, and `top`, its first rows of `priorities`, under each draw of the rates; or why it cannot."""
+
+    def figures_of_each(
+        self, common: Sequence[Change], change_sets: Sequence[Sequence[Change]], workers: Workers
+    ) -> Iterable[Figures]:
+        """`figures` under each set of changes together with the common ones, for a model that can share work."""
 
     @property
     def without_copy(self) -> Collection[str]:

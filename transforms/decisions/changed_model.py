@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import astuple, fields
+from dataclasses import fields
 from functools import cached_property, lru_cache
+from itertools import compress
 
 import numpy as np
 
@@ -75,6 +76,14 @@ class ChangedModel:
         except InputError:
             return Figures(Loss(np.nan), {})
 
+    def figures_of_each(self, change_sets: Sequence[Sequence[Change]]) -> Iterator[Figures]:
+        """`figures` under each set. Those that concern no unbuilt asset go to the model together."""
+        model, common = self._applied([])
+        are_plain = [self.unbuilt.isdisjoint(change.equipment_id for change in changes) for changes in change_sets]
+        together = iter(model.figures_of_each(common, list(compress(change_sets, are_plain)), self.workers))
+        for changes, is_plain in zip(change_sets, are_plain, strict=True):
+            yield next(together) if is_plain else self.figures(changes)
+
     def drawn_losses(self, changes: Sequence[Change], posteriors: Posteriors) -> np.ndarray | None:
         model, held = self._applied(changes)
         return model.drawn_losses(held, posteriors, self.workers)
@@ -92,29 +101,23 @@ class ChangedModel:
         return getattr(loss, self.price.measure) * self.price.per_unit if self.price else np.nan
 
     def avoided(self, after: Figures) -> tuple[Loss, Loss]:
-        """The loss avoided, priced, and its standard error by the jackknife; that is NaN where the model is exact."""
+        """The loss avoided, priced, and its standard error by the jackknife; that is NaN where the model is exact.
 
-        def difference(without: Loss, with_it: Loss) -> np.ndarray:
-            first, second = (np.array([loss.down_h, loss.energy_mwh, self.priced(loss)]) for loss in (without, with_it))
-            return np.where(np.abs(first - second) <= _ROUNDING * np.abs(first), 0.0, first - second)
+        Replicates of the same batches are paired. Others count as independent.
+        """
+        without, with_it = self._measures(self.before.loss), self._measures(after.loss)
+        gain = np.where(np.abs(without - with_it) <= _ROUNDING * without, 0.0, without - with_it)
+        samples = [
+            np.array([*map(self._measures, side.replicates)]) for side in (self.before, after) if side.replicates
+        ]
+        if not samples:
+            return Loss(*gain), Loss(np.nan)
+        if len(self.before.replicates) == len(after.replicates):
+            samples = [samples[0] - samples[1]]
+        return Loss(*gain), Loss(*np.sqrt(sum((len(sample) - 1) * sample.var(axis=0) for sample in samples)))
 
-        errors = Loss(np.nan)
-        if count := max(len(self.before.replicates), len(after.replicates)):
-            # An exact figure is the same in every replicate.
-            sides = (figures.replicates or [figures.loss] * count for figures in (self.before, after))
-            before_each, after_each = sides
-            if len(before_each) == len(after_each):
-                differences = [difference(*pair) for pair in zip(before_each, after_each, strict=True)]
-                errors = Loss(*np.sqrt((count - 1) * np.var(differences, axis=0)))
-            else:
-                variances = [self._variance(replicates) for replicates in (before_each, after_each)]
-                errors = Loss(*np.sqrt(sum(variances)))
-        return Loss(*difference(self.before.loss, after.loss)), errors
-
-    def _variance(self, replicates: Sequence[Loss]) -> np.ndarray:
-        """For two samples that cannot be paired."""
-        values = [(*astuple(loss)[:2], self.priced(loss)) for loss in replicates]
-        return (len(values) - 1) * np.var(values, axis=0)
+    def _measures(self, loss: Loss) -> np.ndarray:
+        return np.array([loss.down_h, loss.energy_mwh, self.priced(loss)])
 
 
 class StudyModels:

@@ -1,6 +1,6 @@
 """The investments step: each project on its own, through every model that it touches."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from math import isnan
 
@@ -22,7 +22,7 @@ from transforms.workers import Workers
 col = pl.col
 _LONG_S = 5.0  # for one model to be evaluated with each implied copy in turn
 _GAINS = {"project": pl.String, "model": pl.String, "avoided_cost": pl.Float64, "is_evaluated": pl.Boolean}
-Avoided = tuple[Loss, Loss]  # a gain, and its standard error
+ByProjectAndModel = dict[tuple[str, str], tuple[Loss, Loss]]  # a gain, and its standard error
 
 
 def _refusals(portfolio: Portfolio, rows: pl.DataFrame, tables: dict[str, pl.DataFrame]) -> Iterator[pl.DataFrame]:
@@ -44,7 +44,7 @@ def _refusals(portfolio: Portfolio, rows: pl.DataFrame, tables: dict[str, pl.Dat
             yield from blame(rows.filter(col("change") == "duplicate", asset.is_in(without_copy)), message)
 
 
-def _copies_from_priorities(portfolio: Portfolio, priorities: pl.DataFrame | None) -> dict[tuple[str, str], Avoided]:
+def _copies_from_priorities(portfolio: Portfolio, priorities: pl.DataFrame | None) -> ByProjectAndModel:
     """By project and model, where a study states no projects and a model is too slow to take each copy in turn."""
     if portfolio.rows is not None or priorities is None:
         return {}
@@ -57,6 +57,24 @@ def _copies_from_priorities(portfolio: Portfolio, priorities: pl.DataFrame | Non
         error = Loss(error.down_h, error.energy_mwh, slow[row["model"]].priced(error))
         gains[f"duplicate {row['equipment_id']}", row["model"]] = gain, error
     return gains
+
+
+def _evaluated(portfolio: Portfolio, known: ByProjectAndModel, workers: Workers) -> tuple[ByProjectAndModel, list]:
+    """What each project avoids in each model that it touches, and the rows of `investment_effects`."""
+    jobs = defaultdict(list)
+    for project in portfolio.projects:
+        for model in portfolio.models.touched(project.changes):
+            if (project.name, model.name) not in known:
+                jobs[model].append(project)
+    avoided, effects = dict(known), []
+    for done, (model, projects) in enumerate(jobs.items()):
+        with_each = model.figures_of_each([project.changes for project in projects])
+        for count, (project, after) in enumerate(zip(projects, with_each, strict=True), 1):
+            key = project.name, model.name
+            avoided[key] = model.avoided(after)
+            effects += [(*key, name, value, after.named.get(name)) for name, value in model.before.named.items()]
+            workers.progress((done + count / len(projects)) / len(jobs), model.name)
+    return avoided, effects
 
 
 def _ratios(project: Project, row: dict[str, float]) -> dict[str, float]:
@@ -95,7 +113,11 @@ def _price_warnings(portfolio: Portfolio, models: Sequence[ChangedModel]) -> Ite
         yield warning(message, **place)
 
 
-def _warnings(portfolio: Portfolio, unsolved: dict[str, list[str]]) -> Iterator[pl.DataFrame]:
+def _warnings(portfolio: Portfolio, avoided: ByProjectAndModel) -> Iterator[pl.DataFrame]:
+    unsolved = defaultdict(list)
+    for (project, model), (gain, _) in avoided.items():
+        if isnan(gain.down_h):
+            unsolved[model].append(project)
     for model, projects in unsolved.items():
         message = f"It cannot be solved with {listing(projects, 5)} done, so their gains are null. Simplify the model."
         yield warning(message, code="project-unsolved", table="investments", value=model)
@@ -123,30 +145,19 @@ def assess_investments(
         return {"problems": gather(asked if settings.investment else [])}
     if portfolio.rows is not None:
         refuse_errors(_refusals(portfolio, portfolio.rows, tables))
-    known = _copies_from_priorities(portfolio, tables.get("priorities"))
-    investments, effects, gains = [], [], []
-    unsolved: dict[str, list[str]] = {}
-    for done, project in enumerate(portfolio.projects, 1):
-        counted = []
-        for model in portfolio.models.touched(project.changes):
-            key = project.name, model.name
-            if (avoided := known.get(key)) is None:
-                after = model.figures(project.changes)
-                avoided = model.avoided(after)
-                effects += [(*key, name, value, after.named.get(name)) for name, value in model.before.named.items()]
-            if isnan(avoided[0].down_h):
-                unsolved.setdefault(model.name, []).append(project.name)
-            if model.name not in portfolio.models.replaced:
-                counted.append(avoided)
-                gains.append((*key, avoided[0].cost, key not in known))
-        totals = portfolio.totals([project], counted)
+    avoided, effects = _evaluated(portfolio, _copies_from_priorities(portfolio, tables.get("priorities")), workers)
+    evaluated = {(project, model) for project, model, *_ in effects}
+    investments, gains = [], []
+    for project in portfolio.projects:
+        keys = [(project.name, model.name) for model in portfolio.models.counted(project.changes)]
+        gains += [(*key, avoided[key][0].cost, key in evaluated) for key in keys]
+        totals = portfolio.totals([project], [avoided[key] for key in keys])
         investments.append({"project": project.name} | totals | _ratios(project, totals))
-        workers.progress(done / len(portfolio.projects), f"{done:,} of {len(portfolio.projects):,} projects")
     effect_rows = pl.DataFrame(effects, RESULTS["investment_effects"].typed(None).schema, orient="row").fill_nan(None)
     made = {
         "investments": _ranked(investments),
-        "investment_effects": effect_rows.drop_nulls("before"),
-        "problems": gather(_warnings(portfolio, unsolved)),
+        "investment_effects": effect_rows.drop_nulls("before").sort("project", "model", maintain_order=True),
+        "problems": gather(_warnings(portfolio, avoided)),
     }
     if portfolio.has_price:
         made["_project_gains"] = pl.DataFrame(gains, _GAINS, orient="row")

@@ -1,7 +1,6 @@
 """A study's projects beside its models, and what any set of them comes to."""
 
 from collections.abc import Sequence
-from dataclasses import astuple
 from functools import cached_property
 from math import fsum, isnan
 
@@ -21,7 +20,7 @@ _AVOIDED = ("avoided_down_h", "avoided_mwh", "avoided_cost")  # in the order of 
 
 def _sums(losses: Sequence[Loss]) -> list[float]:
     """Of each figure, over the models that have it; NaN where none has."""
-    columns = zip(*map(astuple, losses), strict=True)
+    columns = zip(*((loss.down_h, loss.energy_mwh, loss.cost) for loss in losses), strict=True)
     known = ([value for value in column if not isnan(value)] for column in columns)
     return [fsum(values) if values else np.nan for values in known]
 

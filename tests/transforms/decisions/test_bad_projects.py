@@ -78,3 +78,9 @@ def test_a_file_of_that_name_is_no_table_without_its_column_or_where_another_tab
     register = [row | {"project": "built in 1990"} for row in bay()["equipment"]]
     write(tmp_path, {"projects": register}, '[tables.equipment]\npath = "projects.csv"')
     assert run_direct(tmp_path, tmp_path / "out").polars("investments").is_empty()
+
+
+def test_a_skipped_row_of_a_project_is_a_doubt():
+    projects = [{"project": "work", "equipment_id": "L1", "cost": cost} for cost in (1, -1, 2)]
+    problems = results(bay(projects=projects), study={"bad_rows": "skip"})["problems"]
+    assert problems.filter("is_doubt")["code"].to_list() == ["project-partial"]

@@ -7,10 +7,15 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from pipelines import run_direct
+from pipelines import InputError, run_direct
 from pipelines.subjects import summary
 from tests.transforms.decisions.studies import PRICES, bay, edited, losses, random_study, rows, write_worked_example
+from tests.transforms.decisions.test_priorities import areas
 from tests.transforms.fleets import results
+from transforms.adequacy.what_if import model as adequacy_model
+from transforms.changes.change import Fate, fates
+from transforms.changes.defaults import ModelDefaults
+from transforms.changes.model import Figures, Loss
 from transforms.decisions import investments, planning
 from transforms.decisions.portfolio import Portfolio
 
@@ -209,6 +214,53 @@ def test_pay_share_is_the_posteriors_chance_that_the_gain_passes_the_cost(subjec
     row = made["investments"].row(0, named=True)
     assert row["pay_share"] == pytest.approx(0.3, abs=4 * (0.3 * 0.7 / 2000) ** 0.5)
     assert [row["net_per_year_p05"] + gain[0], row["net_per_year_p95"] + gain[0]] == pytest.approx(gain[1:], rel=0.1)
+
+
+def test_many_projects_on_one_exact_model_share_an_evaluation_and_get_the_same_figures(monkeypatch):
+    tables = areas(1, 3)
+    tables["equipment"].append({"equipment_id": "STORM", "failures_per_year": 3.0, "mttr_h": 40.0})
+    tables["common_causes"] = rows("cause_id equipment_id", ("STORM", "T0"), ("STORM", "U1"))
+    changes = [("improve", 0.3, 1.0), ("improve", 2.0, 0.0), ("improve", 1.0, 1.5), ("duplicate", 1.0, 1.0)]
+    projects = [(f"{name} {at}", name, *change) for name in ("U0", "U1", "T0") for at, change in enumerate(changes)]
+    projects += [("new", "U4", "build", 1.0, 1.0), ("calm", "STORM", *changes[0]), ("early", "U4", *changes[3])]
+    tables["projects"] = rows("project equipment_id change failure_factor repair_factor", *projects)
+    shared = results(tables, ["project_gains"], adequacy={"method": "exact"})["investment_effects"]
+    monkeypatch.setattr(adequacy_model, "_MANY", 100)
+    in_turn = results(tables, ["project_gains"], adequacy={"method": "exact"})["investment_effects"]
+    assert shared.height == 5 * len(projects)
+    assert not shared.equals(in_turn)  # but only by rounding
+    assert shared["after"].to_list() == pytest.approx(in_turn["after"].to_list(), rel=1e-9)
+
+
+class Feeder(ModelDefaults):
+    """A small model with its own price and a candidate, which describes the same loss as the town's network."""
+
+    name, replaces, cost_per_down_h = "feeder", ("Bay/town",), None
+    assets, without_copy, candidates = ("L1", "switch"), ("L1",), {"switch": 3000.0}
+
+    def figures(self, changes, workers):
+        fate = fates(changes)
+        hours = 10 * fate.get("L1", Fate()).failure_factor / (4 if fate.get("switch", Fate()).is_built else 1)
+        return Figures(Loss(hours, 10 * hours, 700 * hours), {"saidi_min": 60 * hours})
+
+
+def test_a_model_with_its_own_price_replaces_a_coarser_one_and_offers_its_candidates(monkeypatch):
+    monkeypatch.setattr(
+        investments,
+        "Portfolio",
+        lambda settings, workers, makers, tables: Portfolio(settings, workers, [*makers, lambda _: [Feeder()]], tables),
+    )
+    tables = bay()
+    tables["equipment"][0]["cost"] = 1.0
+    made = results(tables, ["project_gains"], priorities=PRICES)
+    assert made["investments"].select("project", "cost", "avoided_cost").rows() == [("build switch", 3000, 5250)]
+    tables["projects"] = [{"project": "trim", "equipment_id": "L1", "failure_factor": 0.5}]
+    made = results(tables, ["project_gains"], priorities=PRICES)
+    assert made["investments"].select("avoided_down_h", "avoided_cost").row(0) == (5, 3500)
+    assert set(made["investment_effects"]["model"]) == {"Bay/town", "feeder"}
+    tables["projects"][0]["change"] = "duplicate"
+    with pytest.raises(InputError, match="L1 can have no copy in feeder"):
+        results(tables, ["project_gains"])
 
 
 def test_the_worked_example_of_the_docs(tmp_path):

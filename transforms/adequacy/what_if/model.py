@@ -1,6 +1,6 @@
 """Adequacy as a `Model`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -22,6 +22,7 @@ from transforms.adequacy.sampling.importance import Mixture, mixture
 from transforms.adequacy.system import Outcome, PowerSystem, Tally
 from transforms.adequacy.what_if.changed import Enlarged, changed_system
 from transforms.adequacy.what_if.drawn_losses import DrawnRatios
+from transforms.adequacy.what_if.one_asset import is_linear, shifts
 from transforms.adequacy.what_if.paired import NAME, PairedSystem
 from transforms.adequacy.what_if.spread import FIGURES, adequacy_spread
 from transforms.changes.change import Change, Fate, fates
@@ -33,6 +34,7 @@ from transforms.rates.posterior import Posteriors
 from transforms.workers import Workers
 
 _MUCH_LIKELIER = np.log(10)
+_MANY = 6  # evaluations, which take as long as one with a copy of each asset and all sensitivities
 _CALL_S, _SAMPLING_S, _WORK_A_SECOND = 0.002, 0.05, 5e7
 
 
@@ -59,18 +61,40 @@ class AdequacyModel(ModelDefaults):
     def figures(self, changes: Sequence[Change], workers: Workers) -> Figures:
         """The changed system's indices over the period, and its LOLE and EENS in 8,760 h."""
         changed = changed_system(self.system, self._fates(changes))
-        outcome, per_year = self._solve(changed, workers), HOURS_PER_YEAR / self.system.calendar.period_h
+        outcome = self._solve(changed, workers)
 
         def indices(tally: Tally) -> dict[str, float]:
             with np.errstate(divide="ignore", invalid="ignore"):
                 by_scope = period_indices(changed.system, tally)
             return {name: float(by_scope[name][-1]) for name in FIGURES}
 
-        def loss(named: dict[str, float]) -> Loss:
-            return Loss(named["lole_h"] * per_year, named["eens_mwh"] * per_year)
-
         named = indices(outcome.tally)
-        return Figures(loss(named), named, [loss(indices(tally)) for tally in outcome.replicates])
+        return Figures(self._loss(named), named, [self._loss(indices(tally)) for tally in outcome.replicates])
+
+    def figures_of_each(
+        self, common: Sequence[Change], change_sets: Sequence[Sequence[Change]], workers: Workers
+    ) -> Iterator[Figures]:
+        """Where many sets each change one asset of an exact model, one evaluation with sensitivities serves them."""
+        of_common, of_sets = self._fates(common), [self._fates(changes) for changes in change_sets]
+        are_linear = [is_linear(self.system, fates) and of_common.keys().isdisjoint(fates) for fates in of_sets]
+        tally = None
+        if sum(are_linear) >= _MANY and self.published["method"] == "exact":
+            base = changed_system(self.system, of_common)
+            paired = PairedSystem.of(base.system, self._options, self.settings.study.seed)
+            if (method := paired.method()).name == "exact":
+                tally, before = method.solve(workers).tally, self.figures(common, workers).named
+        for changes, of_set, is_quick in zip(change_sets, of_sets, are_linear, strict=True):
+            if tally is None or not is_quick:
+                yield self.figures([*common, *changes], workers)
+                continue
+            ((asset, fate),) = of_set.items()
+            moved = shifts(paired, tally, base.places[asset], fate)
+            named = {name: float(np.maximum(figure + moved[name], 0)) for name, figure in before.items()}
+            yield Figures(self._loss(named), named)
+
+    def _loss(self, named: dict[str, float]) -> Loss:
+        per_year = HOURS_PER_YEAR / self.system.calendar.period_h
+        return Loss(named["lole_h"] * per_year, named["eens_mwh"] * per_year)
 
     def gains(self, workers: Workers) -> Gains:
         gains = self._paired.gains(workers)
