@@ -39,7 +39,7 @@ def _member_columns(sheet: ParsedSheet) -> tuple[dict[int, str], list[pl.DataFra
             continue
         if _REMARK.fullmatch(name):
             message = "This column is read as members, as every other column is. If it holds remarks, remove it."
-            problems.append(warning(message, code="matrix-reading", column=header, **place))
+            problems.append(warning(message, code="remarks-as-members", column=header, **place))
         columns[at] = header or f"column {at + 1}"
     words = [sheet.cells[str(at)].drop_nulls().str.to_lowercase() for at in columns]
     if len(words) > 1 and all(column.is_in(_TICKS).all() for column in words):

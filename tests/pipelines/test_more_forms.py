@@ -61,6 +61,7 @@ ODD = {
 FORMS = {
     "json": json.dumps(RECORDS, indent=2),
     "json on one line, in UTF-16": json.dumps(RECORDS).encode("utf-16"),
+    "json, pasted": f"// exported\n```json\n{json.dumps(RECORDS)}\n```",
     "json lines": "".join(json.dumps(record | {"tags": [1]}) + "\n" for record in RECORDS),
     "json of a web service": json.dumps({"count": 2, "links": [], "items": RECORDS, "next": None}),
     "sqlcmd": text().replace("kind\n", "kind\n----,-----,-,----\n") + "\n(2 rows affected)\n\nCompletion time: 2024-01-01",

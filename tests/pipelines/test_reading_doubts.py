@@ -34,6 +34,8 @@ DOUBTED = {
     "cut register": ({"equipment": "equipment_id,mttr_h,type\nA,720,x\nB,72"}, "row-cut-short", 3),
     "cut in quotes": ({"equipment": 'equipment_id,type\nA,"line"\nB,"li'}, "row-cut-short", 3),
     "overlapping logs": (stacked("interruptions", exported(1, 0, 1), exported(2, 1, 2)), "files-overlap", 2),
+    "cancelled in a late file": (stacked("outages", *(f"{LOG},Status\nG,{SPANS[k]},{'Done' if k < 6 else 'Cancelled'}\n" for k in range(7))), "unread-status", 2),
+    "remarks in a matrix": ({"dependency_matrix": "system,block,a,Notes\ns,@b,A,checked\n"}, "remarks-as-members", 1),
     "lives twice": (stacked("lifetimes", LIVES, LIVES), "files-overlap", 2),
     "moves twice": (stacked("transitions", MOVES, MOVES), "files-overlap", 2),
     "percent": (mapped("equipment", "equipment_id,FOR (%)\nG,0.5\n", 'unavailability = "FOR (%)"'), "unit-in-header", None),

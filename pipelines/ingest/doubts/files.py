@@ -26,13 +26,13 @@ def cut_row(sheet: ParsedSheet) -> Iterator[pl.DataFrame]:
         yield warning(message, code="row-cut-short", table=sheet.table.name, file=sheet.file, row=row, value=value)
 
 
-def _is_beyond_chance(table: Table, repeats: pl.DataFrame) -> bool:
+def _is_beyond_chance(table: Table, rows: pl.DataFrame, repeats: pl.DataFrame) -> bool:
     """Whether more rows agree across files than those that agree within a file would lead one to expect."""
-    sizes = table.rows[FILE].value_counts()["count"].cast(pl.Float64)
+    sizes = rows[FILE].value_counts()["count"].cast(pl.Float64)
     across = repeats.filter(pl.col(FILE) != pl.col("first_file")).height
     if table.name == "lifetimes":  # each row is another item, and rounded ages agree by chance
-        different = table.rows.group_by(FILE).agg(pl.struct(pl.exclude(FILE, ROW)).n_unique().alias("rows"))["rows"]
-        is_rare = repeats.height - across < table.rows.height / 10
+        different = rows.group_by(FILE).agg(pl.struct(pl.exclude(FILE, ROW)).n_unique().alias("rows"))["rows"]
+        is_rare = repeats.height - across < rows.height / 10
         return is_rare and across >= max(3, different.sort()[0] / 2)
     pairs_within = float((sizes * (sizes - 1)).sum())
     pairs_across = float(sizes.sum()) ** 2 - float((sizes**2).sum())
@@ -41,11 +41,24 @@ def _is_beyond_chance(table: Table, repeats: pl.DataFrame) -> bool:
     return across > min(expected + 4 * math.sqrt(expected), sizes.sort()[0] / 2)
 
 
+def _at_shared_times(log: pl.DataFrame) -> pl.DataFrame:
+    """The rows that start in a span which two files cover. Exports of one period after another have few."""
+    start = pl.col("start")
+    spans = log.group_by(FILE).agg(first=start.min(), last=start.max()).drop_nulls().sort("first")
+    reach = pl.col("last").cum_max().shift()  # of the files that begin earlier
+    shared = spans.with_columns(reach=reach).filter(pl.col("first") <= pl.col("reach"))
+    if shared.is_empty():
+        return log.clear()
+    until = shared.select(pl.min_horizontal("last", "reach").cum_max()).to_series()
+    latest_begun = shared["first"].search_sorted(log["start"], side="right").cast(pl.Int64) - 1
+    return log.filter((latest_begun >= 0) & (log["start"] <= until.gather(latest_begun)))
+
+
 def overlaps(table: Table) -> Iterator[pl.DataFrame]:
     """Exports of periods that overlap, whose rows differ only in a column that is not read, such as their date."""
     if len(table.origins) < 2 or not (table.schema.is_log or table.name in _ADDING_UP):
         return
-    rows = table.rows
+    rows = _at_shared_times(table.rows) if table.schema.is_log else table.rows
     read = [name for name in rows.columns if name not in (FILE, ROW) and rows[name].count()]
     if not read:
         return
@@ -60,7 +73,7 @@ def overlaps(table: Table) -> Iterator[pl.DataFrame]:
         .filter(~same.is_first_distinct())
     )
     across = repeats.filter(pl.col(FILE) != pl.col("first_file"))
-    if across.is_empty() or not _is_beyond_chance(table, repeats):
+    if across.is_empty() or not _is_beyond_chance(table, rows, repeats):
         return
     code, outcome = "files-overlap", "Each counts, so the figures are too high if they are one."
     if table.name == "outages":

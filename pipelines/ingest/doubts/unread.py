@@ -17,7 +17,7 @@ from pipelines.ingest.table import Table
 from schemas.names import fold, listing
 from schemas.problems import ROW
 
-_MOST_WORDS = 100  # in a column of words
+MOST_WORDS = 100  # in a column of words
 _NEVER_HAPPENED = (
     r"cancell?ed|cancelad[ao]|anulad[ao]|annule|storniert|rejected|withdrawn|denied|declined|disapproved|voided|deleted|"
     r"superseded|not approved|false alarm|^(?:void|cancel|duplicate|draft|invalid)$"
@@ -142,7 +142,7 @@ def doubts(sheet: ParsedSheet, context: Context) -> list[pl.DataFrame]:
     if sheet.rows.is_empty():
         return []
     spare = [column for column in unfiltered if column.header not in context.read[sheet.file]]
-    worded = [column for column in unfiltered if column.distinct.len() <= _MOST_WORDS]
+    worded = [column for column in unfiltered if column.distinct.len() <= MOST_WORDS]
     problems = []
     if not sheet.options.distinct:  # an asset is no less real for an outage that was cancelled
         problems += [problem for column in worded for problem in _status_doubts(sheet, column)]

@@ -12,9 +12,10 @@ from pipelines.ingest.sheet import NESTED, Sheet, Unreadable, trim
 from schemas.problems import ROW
 from schemas.subjects.limits import LimitsSettings
 
-OPENING = re.compile(rb'\s*(\[\s*(\{\s*["}]|\]\s*\Z)|\{\s*"[^"\n]*"\s*:)')
+_REMARK = r"(?://|#|```)[^\n]*+"  # a comment, or the fence around pasted text
+OPENING = re.compile(rb"(?:\s|%s)*+" % _REMARK.encode() + rb'(\[\s*(\{\s*["}]|\]\s*\Z)|\{\s*"[^"\n]*"\s*:)')
 _SPACE = re.compile(r"[ \t\r\n]*")
-_BETWEEN = re.compile(r"[\s,\ufeff\x1e]*")
+_BETWEEN = re.compile(rf"(?:[\s,\ufeff\x1e]|{_REMARK})*+")
 
 
 class _Number(str):
