@@ -7,6 +7,7 @@ from unittest import mock
 import numpy as np
 
 from pipelines import run_direct
+from pipelines.ingest import study as reading
 from tests.benchmarks.measure import report
 from tests.benchmarks.rates import write_log
 from tests.benchmarks.service import write_study
@@ -48,7 +49,7 @@ def cost(what, study, out, module, function):
 
     def timed(*arguments):
         began = time.process_time()
-        problems = list(find(*arguments))
+        problems = list(find(*arguments) or ())
         spent.append(time.process_time() - began)
         return problems
 
@@ -56,7 +57,7 @@ def cost(what, study, out, module, function):
     with mock.patch.object(module, function, timed):
         for _ in range(2):
             began = time.process_time()
-            run_direct(study, out, only=["rates" if module is history else "service"], fresh=True)
+            run_direct(study, out, only=["service" if module is assess else "rates"], fresh=True)
             runs.append(time.process_time() - began - spent[-1])
     report(f"{what}: doubts over the rest of the run", min(spent) / min(runs), f"{min(spent):.2f} s, {min(runs):.2f} s", at_most=0.1)  # fmt: skip
 
@@ -64,6 +65,8 @@ def cost(what, study, out, module, function):
 def costs(scratch):
     log = write_log(scratch / "outages", 5_000_000, 50_000)
     cost("5 million outages", log, scratch / "a", history, "outage_problems")
+    for function in ("doubt_sheets", "doubt_names"):
+        cost(f"the reader's {function}", log, scratch / function, reading, function)
     with (log / "outages.csv").open("a") as file:  # with a long row, no check can be passed over
         file.write("ASSET-000001,2016-01-01 08:00:00,2032-01-01 09:00:00,forced,wind\n")
     cost("the same with a mistyped end", log, scratch / "b", history, "outage_problems")
