@@ -15,7 +15,8 @@ def test_the_wheel_is_whole_and_runs_beside_a_users_own_packages(tmp_path):
     subprocess.run([uv, "build", "--quiet", "--wheel", "--out-dir", tmp_path], cwd=ROOT, check=True)
     (wheel,), site, work = tmp_path.glob("*.whl"), tmp_path / "site", tmp_path / "work"
     names = set(zipfile.ZipFile(wheel).namelist())
-    assert {name.split("/")[0] for name in names if ".dist-info/" not in name} == {"pipelines", "schemas", "transforms"}
+    top = {name.split("/")[0] for name in names if ".dist-info/" not in name}
+    assert top == {"gridrel.py", "pipelines", "schemas", "transforms"}
     for source, home in (
         ("pipelines",) * 2,
         ("schemas",) * 2,
