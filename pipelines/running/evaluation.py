@@ -89,7 +89,7 @@ class Evaluation:
         """Waits only for the earlier steps that make a table which it reads."""
         step, tables = self.steps[at], dict(self.study.tables)
         tables |= {WHOLE + name: rows for name, rows in self.study.whole.items()}
-        makers = {}
+        makers: dict[str, str] = {}
         for place, other in enumerate(self.steps[:at]):
             if set(other.makes) & set(step.reads):
                 if (earlier := result_of(place)).is_withheld:

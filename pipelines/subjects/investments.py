@@ -114,7 +114,8 @@ def _project_part(results: Results) -> Iterator[Part]:
         if has_interval:  # a list shows a standard error where there is one
             rows = rows.drop("net_per_year_se")
         # One vast loss would leave no length to the bars of the projects that pay.
-        floor = -max(rows["net_per_year"].max() or 0, 0) or None  # type: ignore[type-var, operator]
+        largest = max(rows["net_per_year"].drop_nulls())
+        floor = -largest if largest > 0 else None
         rows = rows.with_columns(
             col(f"net_per_year{end}").clip(floor).alias(f"bar{end}") for end in ("", "_low", "_high")
         )

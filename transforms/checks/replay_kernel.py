@@ -39,13 +39,13 @@ def _is_down(circuit: np.ndarray, first: int, root: int, outages: np.ndarray, wa
         if node >= first:
             waiting[depth] = node
             depth += 1
-            node = np.int64(circuit[node, TEST])
+            node = int(circuit[node, TEST])
             continue
         is_true = node == 1 or (node > 1 and outages[node - 2] > 0)
         if depth == 0:
             return is_true
         depth -= 1
-        node = np.int64(circuit[waiting[depth], HIGH if is_true else LOW])
+        node = int(circuit[waiting[depth], HIGH if is_true else LOW])
 
 
 @kernel

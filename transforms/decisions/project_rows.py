@@ -108,7 +108,8 @@ def check_projects(
 
     Only the models can tell of a name that `equipment` need not list: an event of a fault tree, or a thing to build.
     """
-    assets, types = ([], []) if equipment is None else (equipment["equipment_id"].to_list(), equipment["type"].unique())
+    assets = [] if equipment is None else equipment["equipment_id"].to_list()
+    types = [] if equipment is None else equipment["type"].unique().to_list()
     problems = [strangers(projects.filter(col("equipment_id").is_null()), "type", sorted(types))]
     if fault_trees is None:
         built = projects.filter(change="build")["equipment_id"].drop_nulls().to_list()

@@ -10,6 +10,6 @@ from tests.pipelines.report.browser import chromium, opened
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as out, chromium() as browser:
         page, _ = opened(browser, run_direct(EXAMPLES / "utility", out).path / "report.html")
-        last = page.locator("#priorities").bounding_box()
+        last = page.locator("#investments").bounding_box()
         top = {"x": 0, "y": 0, "width": 1080, "height": last["y"] + last["height"] + 24}
         page.screenshot(path=Path(__file__).resolve().parents[3] / "docs/report.png", clip=top, full_page=True)

@@ -32,7 +32,8 @@ def _frontiers(
     ledger: Ledger, budgets: Sequence[float], tolerance: float, most_s: float
 ) -> tuple[list[Frontier], bool]:
     """Each group's, and whether all were finished. The largest comes last, when its rivals for money are known."""
-    groups, frontiers, is_finished = ledger.groups(), [], True
+    groups, is_finished = ledger.groups(), True
+    frontiers: list[Frontier] = []
     is_unlimited = fits(sum(ledger.costs), min(budgets))
     for group in groups:
         others = None
