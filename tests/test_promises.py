@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -11,7 +12,6 @@ from pipelines.publish.run import FORMAT_VERSION
 from tests.public_names import PROMISED, offered
 
 FORMATS = Path(__file__).parent / "formats"
-CORRECTED = ()  # tables whose stored figures were wrong
 
 
 def test_no_public_name_disappears():
@@ -33,10 +33,15 @@ def test_a_stored_run_opens_whole_and_its_study_gives_it_again(version, tmp_path
     for table in stored.tables:
         before = stored.polars(table).drop("run_id")
         assert fresh.polars(table).select(before.columns).schema == before.schema
-        if table not in ("runs", "problems", *CORRECTED):
-            assert_frame_equal(fresh.polars(table).select(before.columns), before, check_row_order=False)
+        if table not in ("runs", "problems"):
+            now = fresh.polars(table).select(before.columns)
+            if table == "fits":  # a group with no failure has since got a lower bound
+                now = now.with_columns(pl.when(status="ok").then(pl.col("^.*_low$")))
+            assert_frame_equal(now, before, check_row_order=False)
     same = compare_runs(folder / "run", tmp_path)
-    assert (same.inputs, same.settings) == ({}, {}) and set(same.figures["table"]) <= {"runs", *CORRECTED}
+    assert (same.inputs, same.settings) == ({}, {}) and same.figures.drop_nulls("before").filter(
+        pl.col("table") != "runs"
+    ).is_empty()
     shorter = run_direct(folder / "study", tmp_path / "shorter", {"study.start": "2023-02-01"})
     moved = compare_runs(folder / "run", shorter.path)
     assert list(moved.settings) == ["study.start"] and "rates" in moved.figures["table"]
