@@ -17,6 +17,7 @@ from prefect.states import Cancelled, Completed, Failed, State
 
 from pipelines.ingest.sources.snapshot import InputChanged
 from pipelines.publish.copying import CopyFailed
+from pipelines.publish.run import RunHeld
 from pipelines.running.cores import Abandoned
 from pipelines.running.stages import Stage, Stages
 from schemas.doubts import judged
@@ -36,6 +37,8 @@ _ROUTINE = (
 
 def _says_something(record: logging.LogRecord) -> bool:
     """Drops, from this flow's runs only, the lines in which Prefect repeats a state that the page shows."""
+    if str(record.msg).startswith("Engine execution exited") and record.exc_info:  # under a worker
+        return not isinstance(record.exc_info[1], (*EXPLAINED, RunHeld))
     return getattr(record, "flow_name", None) != FLOW_NAME or not str(record.msg).startswith(_ROUTINE)
 
 

@@ -58,8 +58,7 @@ class Served:
 
     def is_what_if(self, study: Path, out: Path) -> bool:
         """Whether this is the served study, sent to another folder than the dashboards'."""
-        is_served_study = Path(self.study) in (study.resolve(), study.resolve().parent)
-        return is_served_study and out.resolve() != Path(self.out)
+        return study.resolve() == Path(self.study) and out.resolve() != Path(self.out)
 
     def check_parameters(self, study: Path, out: Path, dask: str | None) -> None:
         """Before anything is opened, so that the answer tells nothing of what is there."""

@@ -26,6 +26,7 @@ from pipelines.running.stages import Stages
 from pipelines.running.step_call import Tables, is_result
 from pipelines.steps import Step
 from schemas.doubts import IS_OPEN, judged
+from schemas.passwords import hidden_in_url
 from schemas.problems import gather
 from schemas.results import RESULTS
 from schemas.validation import conform
@@ -49,6 +50,17 @@ def _last_run(out: Path) -> Run | None:
     return None
 
 
+def _without_passwords(overrides: dict[str, Any]) -> dict[str, Any]:
+    """An override may repeat a URL of the study's own file."""
+
+    def shown(value: Any) -> Any:
+        if isinstance(value, list):
+            return [shown(item) for item in value]
+        return hidden_in_url(value) if isinstance(value, str) else value
+
+    return {key: shown(value) for key, value in overrides.items()}
+
+
 def _manifest(run: Evaluated, run_id: str, created: datetime) -> dict[str, Any]:
     study = run.study
     return {
@@ -59,7 +71,7 @@ def _manifest(run: Evaluated, run_id: str, created: datetime) -> dict[str, Any]:
         "created": created.isoformat(timespec="seconds"),
         "analyses": list(dict.fromkeys(step.analysis for step in run.steps)),
         "settings": study.settings.model_dump(mode="json"),
-        "overrides": json.loads(json.dumps(dict(run.overrides), default=str)),
+        "overrides": json.loads(json.dumps(dict(run.overrides), default=str), object_hook=_without_passwords),
         "seed": study.settings.study.seed,
         "inputs": study.inputs,
         "input_row_counts": {name: rows.height for name, rows in study.tables.items()},

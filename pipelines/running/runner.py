@@ -92,8 +92,8 @@ class Request:
 
 def _read(request: Request, stages: Stages) -> Study:
     study = read_study(request.study, request.overrides, request.served, stages)
-    settings = study.settings
-    if settings.publish.copy_to and request.served and request.served.is_what_if(request.study, request.out):
+    settings, served = study.settings, request.served
+    if settings.publish.copy_to and served and served.is_what_if(study_folder(request.study), request.out):
         stages.log("This run has another output folder than the served one, so it is not copied to copy_to.")
         uncopied = settings.publish.model_copy(update={"copy_to": None})
         return replace(study, settings=settings.model_copy(update={"publish": uncopied}))

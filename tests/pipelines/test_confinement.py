@@ -55,6 +55,11 @@ def test_it_is_fixed_at_the_start_and_holds_for_the_studys_own_paths(study, serv
             read_study(study(toml=f'[serve]\nallow = [".."]\n[tables.equipment]\npath = "{path}"'), None, served)
 
 
+def test_the_settings_cannot_be_read_as_a_table(study, served):
+    with pytest.raises(InputError, match="not a table"):
+        read_study(study(), {"tables.equipment.path": "study.*"}, served)
+
+
 def test_the_study_the_output_folder_and_the_cluster(study, served, tmp_path):
     served.check_parameters(study(), tmp_path / "out", None)
     served.check_parameters(tmp_path / "exports", tmp_path / "out" / "what-if", "tcp://127.0.0.1:8786")

@@ -14,6 +14,7 @@ from zoneinfo import ZoneInfo
 
 import httpx
 import polars as pl
+import psutil
 import pytest
 from filelock import FileLock
 
@@ -257,11 +258,13 @@ def test_its_page_opens_with_the_login_and_draws_no_users_markup(served, trigger
     (problems,) = served.find("artifacts", artifacts={"key": {"any_": ["north-2-1-problems"]}}, flow_runs={"id": {"any_": [triggered[0]]}})  # fmt: skip
     with chromium() as browser:
         page = browser.new_page()
-        page.set_default_timeout(1000 * PATIENCE_S)
+        page.set_default_timeout(120_000)
         page.route(lambda url: not url.startswith(site), lambda route: route.abort())
-        page.goto(f"{site}/v2/artifacts/artifact/{problems['id']}")
+        page.goto(f"{site}/v2/login")
         page.fill("input[type=password]", ":".join(LOGIN))
         page.keyboard.press("Enter")
+        page.wait_for_url("**/dashboard*")
+        page.goto(f"{site}/v2/artifacts/artifact/{problems['id']}")
         page.get_by_text(MARKUP).first.wait_for()
         assert page.locator("table img, table b, table a").count() == 0
 
@@ -388,8 +391,6 @@ def restarted(served, tmp_path_factory):
         with background(*arguments, "--notify", "ops", log=log, env=served.env) as process:
             said(process, log, "To trigger it")
             yield SimpleNamespace(process=process, folder=folder, out=out, log=log, missed=missed, waiting=waiting, received=received)  # fmt: skip
-            process.terminate()
-            process.wait(PATIENCE_S)
 
 
 def test_after_kill_9_missed_runs_are_not_made_up(served, restarted):
@@ -430,6 +431,19 @@ def test_another_study_of_the_same_name_is_refused_and_so_is_an_unknown_block(se
     assert not north["paused"] and "north" in north["parameters"]["study"]
     done = gridrel(*south, "--name", "south", "--notify", "opps", env=served.env)
     assert (done.returncode, "custom-webhook/ops" in done.stderr) == (2, True)
+
+
+def test_stopping_leaves_a_run_that_has_begun_to_publish_completed(served, restarted):
+    with FileLock(restarted.out / ".gridrel" / "lock"):  # holds the run inside its last task
+        run_id = trigger(served, "study", only="rates", overrides={"publish.on_doubt": "warn"})
+        publishing = {"name": {"any_": ["publish"]}}
+        wait_for(lambda: served.find("task_runs", flow_runs={"id": {"any_": [run_id]}}, task_runs=publishing))
+        restarted.process.send_signal(signal.SIGINT)
+        with pytest.raises(psutil.TimeoutExpired):  # it asks the run to stop, and waits
+            restarted.process.wait(3)
+    assert restarted.process.wait(PATIENCE_S) == 0
+    assert ended(served, run_id)["state_name"] == "Completed" and "Cancel" not in restarted.log.read_text()
+    assert assert_whole(restarted.out, restarted.folder / "north" / "study").polars("runs").height == 2
 
 
 def test_the_work_pool_deployment_of_the_manual(served, tmp_path):

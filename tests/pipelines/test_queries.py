@@ -239,7 +239,7 @@ def test_a_connection_lost_halfway_publishes_nothing_and_is_retried(study, postg
 
 def test_a_password_in_the_study_gets_a_warning_and_goes_no_further(study, postgres, tmp_path):
     query, out = "select 'A' equipment_id, 1 failures_per_year, 1 mttr_h", tmp_path / "out"
-    run = run_direct(study(toml=table("equipment", query, postgres)), out)
+    run = run_direct(study(toml=table("equipment", query, postgres)), out, {"tables.equipment.connection": postgres})
     assert run.polars("problems").select("code", "column").rows() == [("password-in-settings", "tables.equipment.connection")]  # fmt: skip
     assert "ops:***@127.0.0.1" in run.manifest["settings"]["tables"]["equipment"]["connection"]
     with dead_port() as port:

@@ -16,7 +16,7 @@ from schemas.passwords import HIDDEN, without_passwords
 from schemas.subjects.limits import LimitsSettings
 
 # What the stores call the marks of a file's version.
-_VERSION = ("size", "ETag", "etag", "VersionId", "generation", "LastModified", "last_modified", "mtime", "modify")
+_VERSION = ("size", "ETag", "etag", "generation", "LastModified", "Last-Modified", "last_modified", "mtime", "modify")
 
 
 def file_system(url: str) -> tuple[Any, str]:

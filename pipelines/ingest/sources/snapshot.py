@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from pipelines.ingest.confinement import OUTSIDE, Served
+from pipelines.ingest.settings import FILE_NAME
 from pipelines.ingest.sheet import Unreadable
 from pipelines.ingest.sources import Source
 from schemas.problems import InputError
@@ -37,8 +38,11 @@ class Snapshot:
 
     def read(self, table: str | None, source: Source, parse: Callable[[Any], Parsed]) -> Parsed:
         """What `parse` makes of the source's bytes or rows, which are hashed meanwhile."""
-        if self.served and (path := getattr(source, "path", None)) and not self.served.allows(path):
-            raise Unreadable(OUTSIDE)
+        if self.served and (path := getattr(source, "path", None)):
+            if not self.served.allows(path):
+                raise Unreadable(OUTSIDE)
+            if table and path.resolve().name.lower().startswith(FILE_NAME):  # its refusal would quote any password
+                raise Unreadable("These are a study's settings, not a table. Give the table's own file.")
         content = source.fetch(self.limits)
         size = len(content) if isinstance(content, bytes) else content.estimated_size()
         with ThreadPoolExecutor(1) as beside:
