@@ -4,8 +4,10 @@ import hashlib
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from operator import itemgetter
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 import polars as pl
@@ -85,6 +87,20 @@ def _engine(url: URL) -> Engine:
         raise ModuleNotFoundError(message) from None
 
 
+@contextmanager
+def _cursor(connection: Connection) -> Iterator[Any]:
+    """The driver's own, as SQLAlchemy's rows would double the time. A named one leaves the result on the server."""
+    driver_error = connection.dialect.loaded_dbapi.Error
+    name = ["gridrel"] if connection.dialect.driver in ("psycopg", "psycopg2") else []
+    try:
+        with closing(connection.connection.cursor(*name)) as cursor:
+            yield cursor
+    except driver_error as fault:
+        is_lost = connection.dialect.is_disconnect(fault, connection.connection, None)
+        connection.invalidate()  # closes it, which rolls back too
+        raise DBAPIError.instance(None, None, fault, driver_error, connection_invalidated=is_lost) from None
+
+
 def _reason(fault: BaseException, url: URL) -> str:
     """The driver's own words, without the lines that quote the statement."""
     text = re.split(r"\nLINE \d+:", str(getattr(fault, "orig", None) or fault))[0]
@@ -126,19 +142,17 @@ class Query:
         raise outcome  # out here, so that the driver's own error, which knows the password, is not chained to it
 
     def fetch(self, limits: LimitsSettings) -> pl.DataFrame:
-        with self._connected() as connection:
-            # As it is written: a % or a :name in it is no parameter.
-            streaming = connection.execution_options(no_parameters=True, stream_results=True, yield_per=PAGE_ROWS)
-            with streaming.exec_driver_sql(str(self._options.query).strip().rstrip(";")) as result:
-                if not result.returns_rows:
-                    raise Unreadable("The query gives no rows or columns. Write one that starts with select.")
-                header, rows = list(result.keys()), 0
-                columns = [ResultColumn(self._options.decimal or ".") for _ in header]
-                for page in result.partitions(PAGE_ROWS):
-                    rows += len(page)
-                    check_shape(limits, rows, len(header))
-                    for column, values in zip(columns, zip(*page, strict=True), strict=True):
-                        column.add(values)
+        with self._connected() as connection, _cursor(connection) as cursor:
+            cursor.execute(str(self._options.query).strip().rstrip(";"))  # with no parameters, a % or :name is text
+            if not cursor.description:
+                raise Unreadable("The query gives no rows or columns. Write one that starts with select.")
+            header, rows = [column[0] for column in cursor.description], 0
+            columns = [ResultColumn(self._options.decimal or ".") for _ in header]
+            while page := cursor.fetchmany(PAGE_ROWS):
+                rows += len(page)
+                check_shape(limits, rows, len(header))
+                for at, column in enumerate(columns):
+                    column.add(list(map(itemgetter(at), page)))
         # A join may give two columns one name, as a file may. The spaces that tell them apart here are trimmed later.
         names = [name + " " * header[:at].count(name) for at, name in enumerate(header)]
         return pl.DataFrame([column.whole().alias(name) for name, column in zip(names, columns, strict=True)])

@@ -4,24 +4,33 @@ Its type comes from all of its values: a page may be all null, and SQLite lets o
 """
 
 from collections.abc import Sequence
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from types import NoneType
 from typing import Any
 
 import polars as pl
+import pyarrow as pa
 
 _PLAIN = {str: pl.String, int: pl.Int64, float: pl.Float64, bool: pl.Boolean, date: pl.Date, bytes: pl.Binary}
 _EXACT_IN_A_FLOAT = 2**53
 
 
+def _times(values: Sequence[datetime | None]) -> pl.Series | None:
+    """As the time since 1970. polars is slow to take a datetime, and pyarrow drops its zone once pandera is loaded."""
+    has_zone = next(filter(None, values)).tzinfo is not None
+    epoch = datetime(1970, 1, 1, tzinfo=UTC if has_zone else None)
+    try:
+        since = pa.array([value and value - epoch for value in values], pa.duration("us"))
+    except TypeError:  # some have a zone and some have none
+        return None
+    return pl.Series(since).to_physical().cast(pl.Datetime("us", "UTC" if has_zone else None))
+
+
 def _typed(values: Sequence[Any], kind: type) -> pl.Series | None:
     """None where polars has no type that holds these values exactly."""
     if kind is datetime:
-        zones = {value.tzinfo is None for value in values if value is not None}
-        if len(zones) > 1:
-            return None
-        return pl.Series(values, dtype=pl.Datetime("us", None if zones.pop() else "UTC"))
+        return _times(values)
     if kind is timedelta:
         return pl.Series(values, dtype=pl.Duration("us"))
     try:
