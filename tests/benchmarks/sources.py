@@ -25,6 +25,7 @@ def main(scratch):
                 database.execute(f'create table log (equipment_id text, start {kind}, "end" {kind}, kind text, cause text)')  # fmt: skip
                 with database.cursor().copy("copy log from stdin (format csv, header)") as copy:
                     copy.write((from_file / "outages.csv").read_bytes())
+                database.execute('delete from log where "end" < start')  # PostgreSQL reads a repeated hour as the later
             plain = partial(in_process, "import psycopg", f"psycopg.connect('{url}').execute('{QUERY}').fetchall()", 2)
             ours = partial(timed_run, out=scratch / "out", only=["rates"])
             (plain_s, plain_peak), (file_s, _), (query_s, peak) = by_turns(

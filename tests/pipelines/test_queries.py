@@ -174,6 +174,13 @@ def test_postgresql_times_with_a_zone_keep_it_and_those_without_are_the_studys(s
     ]
 
 
+def test_times_in_utc_may_stand_among_local_ones(study, sqlite):
+    starts = ["2023-07-01 12:00:00Z", "2023-07-02 12:00:00", "2023-07-03T12:00:00Z", "2023-07-04 12:00:00+02:00"]
+    query = " union all ".join(f"select 'A' equipment_id, '{start}' start, 1 duration_h" for start in starts)
+    found = rows_of(study(toml=WINDOW + table("outages", query)), "outages", "start")
+    assert found == [(datetime(2023, 7, day, hour, tzinfo=UTC),) for day, hour in enumerate((12, 17, 12, 10), 1)]
+
+
 def test_postgresql_dates_clocks_intervals_and_types_that_are_not_needed(study, postgres):
     query = """select 'a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11'::uuid equipment_id, date '2023-02-01' d, time '13:45' t,
         interval '1 day 02:30' duration_h, '{"a": 1}'::jsonb j, array[1, 2] a, '\\xff00'::bytea b, true ok"""

@@ -107,12 +107,19 @@ def _plain_iso(text: pl.Series) -> pl.Series:
     return pl.repeat(None, len(text), dtype=pl.Int64, eager=True)
 
 
+def _before_z(text: pl.Series) -> pl.Series:
+    """The cells with seconds that end in Z, without it; null for the others."""
+    is_marked = text.str.ends_with("Z") & (text.str.len_bytes() == 20)
+    return pl.select(pl.when(is_marked).then(text.str.strip_suffix("Z"))).to_series()
+
+
 class TimeText:
     """A column of times that can be read under any date order. `takes_year`: a bare year is its 1 January."""
 
     def __init__(self, text: pl.Series, takes_year: bool = False) -> None:
         self.text, self.takes_year = text, takes_year
-        self._plain = _plain_iso(text)
+        is_utc = str(text.first(ignore_nulls=True)).endswith("Z")  # as a database's or Parquet's times with a zone
+        self._plain = _plain_iso(_before_z(text) if is_utc else text)
         self._rest = (self._plain.is_null() & text.is_not_null()).arg_true()
         rest = text.gather(self._rest).str.replace(r"^([0-9]+[A-Za-z]{3}[0-9]+):", "$1 ")  # as SAS writes it
         clock = rest.str.extract(_CLOCK_PART, 0)
@@ -123,9 +130,10 @@ class TimeText:
         clocks = {value: parse_clock(value) for value in clock.unique().drop_nulls()} | {"": (0, None)}
         self._clocks = recode(clock.fill_null(""), lambda value: clocks[value][0], pl.Int64)
         self.offsets = None
-        if any(offset is not None for _, offset in clocks.values()):
+        if (is_utc and self._plain.count()) or any(offset is not None for _, offset in clocks.values()):
             offsets = recode(clock, lambda value: clocks[value][1], pl.Int64)
-            self.offsets = self._plain.clear(len(text)).scatter(self._rest, offsets)
+            of_plain = self._plain * 0 if is_utc else self._plain.clear(len(text))
+            self.offsets = of_plain.scatter(self._rest, offsets)
         is_serial = rest.str.contains(_SERIAL)
         self.serial_rows = self._rest.filter(is_serial)
         serials = rest.filter(is_serial).str.replace(",", ".").cast(pl.Float64)

@@ -53,10 +53,9 @@ def _time_text(column: pl.Series) -> pl.Series:
         ticks = ticks.set(is_late | is_early, None)
     if not isinstance(dtype, pl.Datetime):
         text = ticks.cast(pl.Date).cast(pl.String)
-    elif dtype.time_zone:
-        text = ticks.cast(pl.Datetime(dtype.time_unit)).dt.to_string("%Y-%m-%d %H:%M:%S%.fZ")
-    else:
-        text = ticks.cast(dtype).cast(pl.String)
+    else:  # whole seconds are written with no fraction, which is the quickest form to read
+        form = "%Y-%m-%d %H:%M:%S%.fZ" if dtype.time_zone else "%Y-%m-%d %H:%M:%S%.f"
+        text = ticks.cast(pl.Datetime(dtype.time_unit)).dt.to_string(form)
     if not is_endless:
         return text
     endless = pl.when(is_late).then(pl.lit("infinity")).when(is_early).then(pl.lit("-infinity"))
