@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint bench docs lock
+.PHONY: install demo warm test lint bench docs lock
 
 install: .venv/.installed
 
@@ -15,7 +15,10 @@ install: .venv/.installed
 demo: install
 	$(BIN)/gridrel run data/examples/utility --out out/demo
 
-test: install
+warm: install
+	$(BIN)/gridrel warm
+
+test: warm
 	$(BIN)/pytest -q -n 2
 
 lint: install

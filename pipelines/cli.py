@@ -203,6 +203,18 @@ def init(
         typer.echo(f"Wrote {', '.join(written)} in {folder}.\nNext: gridrel run {folder} --out {folder / 'out'}")
 
 
+@app.command()
+def warm() -> None:
+    """Compile every kernel now, so that no later run waits for that."""
+    with _exit_status(outcome=""):
+        from pipelines.command.console import show_progress, show_text
+        from pipelines.running.warming import warm_kernels
+
+        with show_progress("compiling, which takes about a minute"):
+            done = warm_kernels()
+        show_text(f"{done.listed} kernels are ready in {done.folder}; {done.compiled} were compiled now.")
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a legacy console must not turn a name into a crash

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import pipelines.hosting.prefect_setup  # noqa: F401 (no telemetry in tests either)
+from tests.kernels import _kernels_are_compared_again, kernel_watch  # noqa: F401
 
 os.environ["GRIDREL_DEBUG"] = "1"  # a fault in drawing a report fails the test, and is not just told in the page
 

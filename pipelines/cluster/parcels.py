@@ -19,7 +19,7 @@ def _kernel(module: str, name: str) -> Any:
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         """A kernel goes by name. numba would send its source, to be compiled again with no cache."""
-        if type(value).__name__ == "CPUDispatcher":
+        if hasattr(type(value), "__numba__"):
             module, name = value.py_func.__module__, value.py_func.__name__
             if getattr(sys.modules[module], name, None) is value:
                 return _kernel, (module, name)

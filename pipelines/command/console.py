@@ -79,12 +79,12 @@ class _Spinner(_Lines):
 class _CompileNotice(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         self.setLevel(logging.CRITICAL)  # once is enough
-        show_text("Compiling, as this is an analysis's first run here. It takes up to half a minute each.", True)
+        show_text("Compiling, which takes some seconds and is done once. `gridrel warm` does it all beforehand.", True)
 
 
 def announce_compiling() -> None:
     logger = logging.getLogger("transforms.compiled")
-    logger.setLevel(logging.DEBUG)
+    logger.setLevel(logging.INFO)
     logger.handlers, logger.propagate = [_CompileNotice()], False
 
 

@@ -108,6 +108,6 @@ def test_a_terminal_gets_a_live_line(tmp_path):
 
 def test_only_a_first_run_says_that_it_compiles(tmp_path):
     gridrel("init", tmp_path, "--example", "rts79")
-    words = ("run", tmp_path, "--out", tmp_path / "out", "--direct", "--fresh", "--only", "adequacy")
+    words = ("run", tmp_path, "--out", tmp_path / "out", "--direct", "--fresh", "--set", "adequacy.step_mw=0.01")
     said = [gridrel(*words, env={"NUMBA_CACHE_DIR": str(tmp_path / ".kernels")}).stderr for _ in range(2)]
     assert [text.count("Compiling") for text in said] == [1, 0]

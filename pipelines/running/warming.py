@@ -1,0 +1,61 @@
+"""Kernels compiled before they are called, in processes of their own: numba's compiler uses only one core."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from pipelines.running.threads import thread_count
+
+_MOST_COMPILERS = 8  # each takes about 400 MB, and more would only wait for the dearest kernel
+
+
+@contextmanager
+def _compilers(count: int, words: Sequence[str], settings: Mapping[str, str]) -> Iterator[list[subprocess.Popen]]:
+    processes: list[subprocess.Popen] = []
+    try:
+        for _ in range(min(count, _MOST_COMPILERS)):
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "pipelines.running.compiler", *words],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=None if os.environ.get("GRIDREL_DEBUG") else subprocess.DEVNULL,
+                env={**os.environ, **settings},
+                text=True,
+            )
+            processes.append(process)
+        yield processes
+    finally:
+        for process in processes:
+            process.kill()
+            process.communicate()
+
+
+@dataclass(frozen=True)
+class Warmed:
+    folder: Path
+    processors: str  # LLVM's name for the family that the code runs on
+    listed: int
+    compiled: int
+
+
+def warm_kernels() -> Warmed:
+    """Compiles every listed kernel that the store lacks, for this processor's whole family, on every core."""
+    from transforms.compiled import signatures, store
+
+    if (folder := store.writable_folder()) is None:
+        places = " or ".join(map(str, store.folders()))
+        raise OSError(f"cannot write to {places}. Set NUMBA_CACHE_DIR to a folder that can be written.")
+    family, features = store.common_processors()[0]
+    settings = {"NUMBA_CPU_NAME": family, "NUMBA_CPU_FEATURES": features}
+    with _compilers(thread_count(0), ["warm"], settings) as processes, ThreadPoolExecutor(len(processes)) as readers:
+        lines = [line for said in readers.map(list, (process.stdout or () for process in processes)) for line in said]
+        if any(process.wait() for process in processes):
+            raise RuntimeError("a compiler's process was ended. It may have run out of memory.")
+    if failures := [line.strip() for line in lines if line.startswith("failed")]:
+        raise RuntimeError("\n".join(["not every kernel could be compiled and stored:", *failures]))
+    return Warmed(folder, family, len(signatures.listed()), len(lines))
