@@ -39,6 +39,7 @@ def test_a_stored_run_opens_whole_and_its_study_gives_it_again(version, tmp_path
                 now = now.with_columns(pl.when(status="ok").then(pl.col("^.*_low$")))
             assert_frame_equal(now, before, check_row_order=False)
     same = compare_runs(folder / "run", tmp_path)
+    is_figure = (pl.col("table") != "runs") & (pl.col("before").abs() > 1e-9)  # and not the rounding of a 0
     assert (same.inputs, same.settings) == ({}, {}) and same.figures.drop_nulls("before").filter(
         pl.col("table") != "runs"
     ).is_empty()
