@@ -40,9 +40,7 @@ def test_a_stored_run_opens_whole_and_its_study_gives_it_again(version, tmp_path
             assert_frame_equal(now, before, check_row_order=False)
     same = compare_runs(folder / "run", tmp_path)
     is_figure = (pl.col("table") != "runs") & (pl.col("before").abs() > 1e-9)  # and not the rounding of a 0
-    assert (same.inputs, same.settings) == ({}, {}) and same.figures.drop_nulls("before").filter(
-        pl.col("table") != "runs"
-    ).is_empty()
+    assert (same.inputs, same.settings) == ({}, {}) and same.figures.filter(is_figure).is_empty()
     shorter = run_direct(folder / "study", tmp_path / "shorter", {"study.start": "2023-02-01"})
     moved = compare_runs(folder / "run", shorter.path)
     assert list(moved.settings) == ["study.start"] and "rates" in moved.figures["table"]
