@@ -5,6 +5,7 @@ import io
 import os
 import sys
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -43,12 +44,14 @@ _unsent = threading.Event()  # records that a Prefect server which has gone will
 def _exit_status(outcome: str = "Nothing was published.") -> Iterator[None]:
     """2 for refused input and 1 for anything else; a traceback only if GRIDREL_DEBUG is set."""
     from pipelines.command.console import announce_compiling, show_refusal, show_text
+    from pipelines.notebook.doubts import DoubtWarning
     from pipelines.publish.copying import CopyFailed
     from schemas.problems import InputError
 
     announce_compiling()
     try:
-        yield
+        with warnings.catch_warnings(action="ignore", category=DoubtWarning):  # the command prints doubts itself
+            yield
     except InputError as refusal:
         show_refusal(refusal.problems, outcome)
         raise typer.Exit(2) from None
@@ -67,6 +70,23 @@ def _options(overrides: list[str] | None, only: list[str] | None) -> tuple[dict[
     from pipelines.ingest.settings import parse_override
 
     return dict(map(parse_override, overrides or [])), [name for names in only or [] for name in names.split(",")]
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        typer.echo(f"gridrel {version('gridrel')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 @app.command()

@@ -16,6 +16,7 @@ from pipelines.hosting.artifacts import record_refusal, record_run
 from pipelines.hosting.server import send_records
 from pipelines.hosting.tasks import EXPLAINED, FLOW_NAME, Tasks
 from pipelines.ingest.confinement import Served
+from pipelines.notebook.doubts import warn_of_doubts
 from pipelines.publish.copying import CopyFailed
 from pipelines.publish.run import Run, RunHeld
 from pipelines.report.wording import counted
@@ -48,6 +49,8 @@ def _run(request: Request, dask: str | None) -> Run:
     if run.is_held:
         held = RunHeld(run)
         return _failed("\n".join([str(held), *doubt_lines(run.polars("problems"))]), held, name="Held")
+    if not request.served:  # there, nobody has called it, and the log has the doubts
+        warn_of_doubts(run.polars("problems"))
     return run
 
 
@@ -73,6 +76,9 @@ def run_study(
         only: The analyses to run, as a list or apart by commas; default all.
         fresh: Compute every step again, whatever is cached.
         dask: A Dask cluster: "local", or "tcp://HOST:PORT".
+
+    Example:
+        run = gridrel.run_study("study", "out")
     """
     try:
         return _run(Request(Path(study), Path(out), overrides or {}, only, fresh, Served.inherited()), dask)

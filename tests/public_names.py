@@ -8,6 +8,7 @@ from pathlib import Path
 
 import typer
 
+import gridrel
 import pipelines
 import transforms
 from pipelines.cli import app
@@ -23,7 +24,7 @@ PROMISED = Path(__file__).with_suffix(".txt")
 
 def _python():
     packages = [f"transforms.{own.name}" for own in pkgutil.iter_modules(transforms.__path__) if own.ispkg]
-    for package in (pipelines, *map(import_module, packages)):
+    for package in (gridrel, pipelines, *map(import_module, packages)):
         for name in package.__all__:
             thing, path = getattr(package, name), f"{package.__name__}.{name}"
             yield f"python {path}"
@@ -40,6 +41,7 @@ def offered():
     yield from _python()
     yield from (f"analysis {name}" for name in ANALYSES)
     yield from (f"code {name}" for name in CODES)
+    yield from (f"flag gridrel {flag}" for option in typer.main.get_command(app).params for flag in option.opts)
     for name, command in typer.main.get_command(app).commands.items():
         yield f"command {name}"
         yield from (f"flag {name} {flag}" for option in command.params for flag in option.opts if flag.startswith("-"))

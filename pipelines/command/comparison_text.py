@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from pipelines.publish.comparison import Comparison
+from pipelines.publish.run import Run
 from schemas.results import RESULTS
 
 col = pl.col
@@ -70,6 +71,7 @@ def _table(found: Comparison, name: str, most: int | None) -> Iterator[str]:
 
 def comparison_lines(found: Comparison, most: int | None) -> Iterator[str]:
     """At most `most` lines of each kind for a table: what is not mere sampling first, then the largest moves."""
+    assert isinstance(found.before, Run) and isinstance(found.after, Run)
     old, new = found.before.manifest, found.after.manifest
     yield f"From {found.before.run_id} to {found.after.run_id}"
     if old["package_version"] != new["package_version"]:

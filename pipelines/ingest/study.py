@@ -276,12 +276,20 @@ def study_from_frames(frames: Mapping[str, Any], written: Mapping[str, Any]) -> 
     refuse_errors(
         problem(f"No such table.{suggest(name, INPUTS)}", table=name) for name in frames if name not in INPUTS
     )
+    # Only the elements that `gridrel.read_study` gives, which carry their file, can stand for another program's file.
+    elements = {name for name in frames if INPUTS[name].is_xml and FILE in frames[name].columns}
     refuse_errors(
-        problem("This table is read from files. Use run_direct.", table=name) for name in frames if name in IMPORTERS
+        problem("This table is read from files. Use run_direct.", table=name)
+        for name in frames
+        if name in IMPORTERS and name not in elements
     )
     reading = _Reading(build_settings(written))
     for name in filter(frames.__contains__, INPUTS):
         frame = frames[name]
+        if name in elements:
+            rows = frame if isinstance(frame, pl.DataFrame) else pl.from_pandas(frame)
+            reading.elements[name].append(rows.cast({"parent": pl.Int64}))  # pandas has no null among integers
+            continue
         if not isinstance(frame, pl.DataFrame):
             mixed = {column: "string" for column, dtype in frame.dtypes.items() if dtype == "object"}
             frame = pl.from_pandas(frame.astype(mixed), include_index=frame.index.name is not None)

@@ -4,12 +4,17 @@ import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import polars as pl
 from pydantic import ValidationError
 
-from pipelines.publish.run import Run, open_run
+from pipelines.notebook.arguments import as_frames, wrong_type
+from pipelines.publish.run import Run, find_run
+from pipelines.report.parts import Results
+from pipelines.subjects import history_figures
+from schemas.names import suggest
 from schemas.problems import InputError, problem
 from schemas.results import RESULTS
 from schemas.settings import Settings
@@ -33,10 +38,13 @@ _ROWS = pl.Schema(dict.fromkeys(("table", "key", "change"), pl.String))
 
 @dataclass(frozen=True)
 class Comparison:
-    """`key` is a row's keys joined by ` / `. The headline figures are the table `runs`, with an empty key."""
+    """What `compare_runs` found.
 
-    before: Run
-    after: Run
+    `key` is a row's keys joined by ` / `. The headline figures are the table `runs`, with an empty key.
+    """
+
+    before: Run | Mapping[str, Any]
+    after: Run | Mapping[str, Any]
     inputs: dict[str, str]  # file: "added", "removed" or "changed"
     settings: dict[str, tuple[Any, Any]]
     tables: dict[str, str]  # table: "added" or "removed"
@@ -45,9 +53,40 @@ class Comparison:
     labels: pl.DataFrame  # table, key, column, before, after: the changes that are not of a number
 
 
-def _open(path: str | PathLike) -> Run:
+class _InMemory:
+    """The results of `analyse`, read as a run's tables are. Its `runs` has the headline figures."""
+
+    run_id = "in memory"
+
+    def __init__(self, argument: str, results: Mapping[str, Any]) -> None:
+        self.results = as_frames(argument, results)
+        self._tables = {name: self._typed(argument, name, frame) for name, frame in results.items()}
+        figures = history_figures(Results(self._tables))
+        self._tables["runs"] = pl.DataFrame([figures | {"run_id": self.run_id}], RESULTS["runs"].typed(None).schema)
+        self._tables["runs"] = self._tables["runs"].drop("warnings", "doubts", "skipped_rows")
+        self.tables = list(self._tables)
+
+    @staticmethod
+    def _typed(argument: str, name: str, frame: Any) -> pl.DataFrame:
+        if name not in RESULTS:
+            raise ValueError(f'{argument} has "{name}", which is no result of analyse.{suggest(name, RESULTS)}')
+        if lacking := [column for column in RESULTS[name].fields if column not in frame.columns]:
+            raise ValueError(f'{argument}["{name}"] lacks the column {lacking[0]}. Give it as analyse returned it.')
+        return RESULTS[name].typed(frame if isinstance(frame, pl.DataFrame) else pl.from_pandas(frame))
+
+    def polars(self, table: str) -> pl.DataFrame:
+        return self._tables[table]
+
+
+def _open(argument: str, path: object) -> Run | _InMemory:
+    if isinstance(path, Run):
+        return path
+    if isinstance(path, Mapping):
+        return _InMemory(argument, path)
+    if not isinstance(path, str | PathLike):
+        raise wrong_type(argument, path, "a Run, the path of one, or the results of analyse")
     try:
-        return open_run(path)
+        return find_run(Path(path))
     except (FileNotFoundError, NotADirectoryError, KeyError, json.JSONDecodeError):
         message = "This is not a published run. Give DIR/runs/RUN_ID, or DIR for its latest run."
         raise InputError(problem(message, file=str(path))) from None
@@ -109,7 +148,9 @@ def _labels(both: pl.DataFrame, table: str, names: list[str]) -> Iterator[pl.Dat
             ).cast(_CHANGES)
 
 
-def _paired(table: ResultTable, runs: tuple[Run, Run]) -> tuple[pl.DataFrame, list[str], list[pl.DataFrame]]:
+def _paired(
+    table: ResultTable, runs: tuple[Run | _InMemory, ...]
+) -> tuple[pl.DataFrame, list[str], list[pl.DataFrame]]:
     """The rows of both runs side by side, the columns that both have, and the rows of only one."""
     old, new = (run.polars(table.name) for run in runs)
     if table.name == "runs":
@@ -128,9 +169,27 @@ def _paired(table: ResultTable, runs: tuple[Run, Run]) -> tuple[pl.DataFrame, li
     return both, names, lone
 
 
-def compare_runs(before: str | PathLike, after: str | PathLike) -> Comparison:
-    """Each is a run's folder, or an output folder for its latest run."""
-    runs = _open(before), _open(after)
+def _what_was_given(before: Run, after: Run) -> tuple[dict[str, str], dict[str, tuple[Any, Any]]]:
+    """The inputs and the settings that differ."""
+    digests = ({entry["file"]: entry["sha256"] for entry in run.manifest["inputs"]} for run in (before, after))
+    old, new = dict(_flat(_settings(before))), dict(_flat(_settings(after)))
+    settings = {name: (old.get(name), new.get(name)) for name in old | new if old.get(name) != new.get(name)}
+    return _differences(*digests), settings
+
+
+def compare_runs(
+    before: str | PathLike | Run | Mapping[str, Any], after: str | PathLike | Run | Mapping[str, Any]
+) -> Comparison:
+    """What changed between two runs. Results in memory record no inputs or settings, so those are then not compared.
+
+    Args:
+        before: A `Run`, a run's folder, an output folder for its latest run, or the results of `analyse`.
+        after: Likewise.
+
+    Example:
+        gridrel.compare_runs("out", gridrel.analyse(tables, settings)).figures
+    """
+    old, new = runs = _open("before", before), _open("after", after)
     rows, figures, labels = [_ROWS.to_frame()], [_MOVES.to_frame()], [_CHANGES.to_frame()]
     for table in RESULTS.values():
         if table.key and all(table.name in run.tables for run in runs):
@@ -139,12 +198,18 @@ def compare_runs(before: str | PathLike, after: str | PathLike) -> Comparison:
             rows += lone
             figures += _moves(both, table.name, numbers)
             labels += _labels(both, table.name, [name for name in names if name not in numbers])
-    old, new = (dict(_flat(_settings(run))) for run in runs)
+    tables = _differences(dict.fromkeys(old.tables), dict.fromkeys(new.tables))
+    if isinstance(old, Run) and isinstance(new, Run):
+        inputs, settings = _what_was_given(old, new)
+    else:  # only a published run keeps a table that its step left out, as an empty one
+        inputs, settings = {}, {}
+        tables = {name: how for name, how in tables.items() if (new if how == "added" else old).polars(name).height}
     return Comparison(
-        *runs,
-        inputs=_differences(*({entry["file"]: entry["sha256"] for entry in run.manifest["inputs"]} for run in runs)),
-        settings={name: (old.get(name), new.get(name)) for name in old | new if old.get(name) != new.get(name)},
-        tables=_differences(dict.fromkeys(runs[0].tables), dict.fromkeys(runs[1].tables)),
+        before=old if isinstance(old, Run) else old.results,
+        after=new if isinstance(new, Run) else new.results,
+        inputs=inputs,
+        settings=settings,
+        tables=tables,
         rows=pl.concat(rows),
         figures=pl.concat(figures),
         labels=pl.concat(labels),

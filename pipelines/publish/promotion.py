@@ -8,6 +8,7 @@ import polars as pl
 
 from pipelines.ingest.sources.snapshot import Snapshot
 from pipelines.ingest.study import read_settings
+from pipelines.notebook.arguments import as_path
 from pipelines.publish.copying import CopyFailed, copy_runs, destination, is_to_copy
 from pipelines.publish.folder import HELD, RUNS, check_latest, expired, own_manifest, publishing, run_folders
 from pipelines.publish.history import earlier_rows
@@ -35,8 +36,14 @@ def promote(held: str | PathLike) -> Run:
 
     Its `runs` table is brought up to date, as other runs may have been published meanwhile. If the study has
     `copy_to`, the run is copied there; an `OSError` then says that it is published, but was not copied.
+
+    Args:
+        held: The folder of the run that was held back.
+
+    Example:
+        gridrel.promote(run.path)
     """
-    run = _publish(Path(held).resolve())
+    run = _publish(as_path("held", held).resolve())
     if is_to_copy(run.manifest) and (to := _destination(run)):
         copy_runs(run.path.parents[1], to)
     return run

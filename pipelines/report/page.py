@@ -5,7 +5,6 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from pathlib import Path
 from typing import TypeVar
 
 import polars as pl
@@ -13,14 +12,15 @@ import polars as pl
 from pipelines.ingest.study import Study
 from pipelines.report.about import about, period
 from pipelines.report.markup import Content, Html, tag
-from pipelines.report.parts import Headline, Panel, Part, Results, Section
+from pipelines.report.parts import Panel, Part, Results, Section
+from pipelines.report.style import style_sheet
+from pipelines.report.tiles import tiles
 from pipelines.report.warnings import DOUBTS, warning_count
 from pipelines.report.wording import name
-from pipelines.subjects import SECTIONS
+from pipelines.subjects import SECTIONS, headlines
 from pipelines.subjects.decisions import no_intervals
 
 T = TypeVar("T")
-_MOST_HEADLINES = 8
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 # Controls, marks that reverse the text after them, and halves of a character, which UTF-8 cannot hold.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\ud800-\udfff]")
@@ -79,29 +79,13 @@ def _part(part: Part) -> Html:
     return tag("article", lead, panels, part.note and tag("p", part.note, class_="note"))
 
 
-def _headline(headline: Headline, anchor: str) -> Html:
-    return tag(
-        "a",
-        tag("span", headline.label, class_="label"),
-        tag("span", tag("b", headline.figure), " ", headline.unit, class_="value"),
-        (tag("small", remark) for remark in headline.remarks if remark),
-        href=f"#{anchor}",
-    )
-
-
 def _headlines(results: Results) -> Content:
-    """A section's second headline ranks with the first of the section three places after it."""
     faults: list[Html] = []
-    sections = sorted((section for section in SECTIONS if section.headlines), key=lambda section: section.rank)
-    headlines = [_each(results, section.headlines, faults) for section in sections]
-    places = [(at, turn) for at, of_section in enumerate(headlines) for turn in range(len(of_section))]
-    ranked = sorted(places, key=lambda place: place[0] + 3 * place[1])
-    tiles = [_headline(headlines[at][turn], sections[at].anchor) for at, turn in sorted(ranked[:_MOST_HEADLINES])]
-    if not (tiles or faults):
+    chosen = headlines(results, lambda section: _each(results, section.headlines, faults))
+    if not (chosen or faults):
         return None
     caveat = tag("p", note, class_="note") if (note := no_intervals(results)) else None
-    grid = tag("div", tiles, class_="tiles")
-    return tag("section", tag("h2", "Headline figures"), faults, grid, caveat, id="headlines")
+    return tag("section", tag("h2", "Headline figures"), faults, tiles(chosen), caveat, id="headlines")
 
 
 def _section(results: Results, section: Section) -> Html | None:
@@ -129,10 +113,15 @@ def _body(results: Results, title: str, run_id: str) -> Iterator[Content]:
 def page(tables: dict[str, pl.DataFrame], study: Study, run_id: str) -> str:
     title = name(study.settings.study.name or "Reliability report", 200)
     faults: list[Html] = []
-    style = _drawn(lambda: [Html(Path(__file__).with_name("style.css").read_text("utf-8"))], "the style", faults)
-    body = _drawn(
-        partial(_body, Results(tables, study, study.settings.study.currency), title, run_id), "the page", faults
-    )
+    results = Results(tables, study, study.settings.study.currency, study.inputs)
+    body = _drawn(partial(_body, results, title, run_id), "the page", faults)
+    return document(title, [faults, body])
+
+
+def document(title: str, body: Content) -> str:
+    """A whole page in the report's style, which may load nothing."""
+    faults: list[Html] = []
+    style = _drawn(lambda: [style_sheet()], "the style", faults)
     head = tag(
         "head",
         tag("meta", charset="utf-8"),

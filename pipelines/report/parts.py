@@ -18,12 +18,13 @@ Row = dict[str, Any]
 class Results:
     """`results["rates"]` is a result table: an empty one where the run lacks it.
 
-    A published run comes with no study, so only the parts of the report may read that.
+    A published run comes with no study, so only the parts of the report may read that: no headline may.
     """
 
     tables: Mapping[str, pl.DataFrame]
     _study: Study | None = None
     currency: str | None = None
+    inputs: Sequence[Row] = ()  # each file that was read, as the manifest lists them
 
     @property
     def study(self) -> Study:

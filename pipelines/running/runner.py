@@ -15,6 +15,8 @@ from pipelines.cluster import Cluster, Compute, cluster_at
 from pipelines.ingest.confinement import Served
 from pipelines.ingest.origin import as_written
 from pipelines.ingest.study import Study, read_study, study_folder, study_from_frames
+from pipelines.notebook.arguments import as_dask, as_frames, as_only, as_overrides, as_path, as_settings, as_study
+from pipelines.notebook.doubts import warn_of_doubts
 from pipelines.publish.copying import CopyFailed, copy_runs, destination
 from pipelines.publish.folder import OWN
 from pipelines.publish.run import Run
@@ -143,9 +145,27 @@ def run_direct(
     fresh: bool = False,
     dask: str | None = None,
 ) -> Run:
-    """`run_study` with no Prefect: the same steps and the same results. A run held back has `is_held`."""
-    request = Request(Path(study), Path(out), overrides or {}, only, fresh)
-    return execute(request, cluster_at(dask) if dask else None, Stages())
+    """Read a study, run its analyses, and publish their tables: `run_study` with no Prefect, and the same results.
+
+    Raises `InputError`, and publishes nothing, if the input is refused. A run that its doubts hold back has `is_held`.
+
+    Args:
+        study: The study's folder.
+        out: The folder to publish in.
+        overrides: Settings for this run, such as {"rates.estimator": "type"}.
+        only: The analyses to run, such as ["rates"]; default all.
+        fresh: Compute every step again, whatever is cached.
+        dask: A Dask cluster: "local", or "tcp://HOST:PORT".
+
+    Example:
+        run = gridrel.run_direct("study", "out")
+        run.pandas("rates")
+    """
+    request = Request(as_study(study), as_path("out", out), as_overrides(overrides), as_only(only), fresh)
+    address = as_dask(dask)
+    run = execute(request, cluster_at(address) if address else None, Stages())
+    warn_of_doubts(run.polars("problems"))
+    return run
 
 
 @dataclass(frozen=True)
@@ -161,9 +181,20 @@ class Check:
 def check_study(
     study: str | PathLike, overrides: Mapping[str, Any] | None = None, only: Sequence[str] | None = None
 ) -> Check:
-    """Read and validate, and publish nothing. Raises `InputError` where a run would."""
-    read = read_study(Path(study), overrides)
-    steps, results = evaluate(read, only, checks_only=True)
+    """Read and validate, and publish nothing. Raises `InputError` where a run would.
+
+    Args:
+        study: The study's folder.
+        overrides: Settings for this run, such as {"rates.estimator": "type"}.
+        only: The analyses to run, such as ["rates"]; default all.
+
+    Example:
+        gridrel.check_study("study").problems
+    """
+    folder, changes, names = as_study(study), as_overrides(overrides), as_only(only)
+    read = read_study(folder, changes)
+    steps, results = evaluate(read, names, checks_only=True)
+    warn_of_doubts(results["problems"])
     analyses = list(dict.fromkeys(step.analysis for step in steps))
     rows = {name: table.height for name, table in read.tables.items()}
     return Check(analyses, rows, results["problems"], read.columns)
@@ -174,6 +205,18 @@ def analyse(
     settings: Mapping[str, Any] | None = None,
     only: Sequence[str] | None = None,
 ) -> dict[str, "pd.DataFrame"]:
-    """Input tables in memory to result tables in memory. `settings` is shaped like `study.toml`."""
-    _, results = evaluate(study_from_frames(tables, settings or {}), only)
+    """Input tables in memory to result tables in memory, as pandas frames. Raises `InputError` for bad input.
+
+    Args:
+        tables: pandas or polars frames by the name of their table, as `read_study` gives them.
+        settings: A dict shaped like `study.toml`.
+        only: The analyses to run, such as ["rates"]; default all.
+
+    Example:
+        log = pandas.DataFrame({"equipment_id": ["T1"], "start": ["2024-03-01 10:00"], "duration_h": [5]})
+        gridrel.analyse({"outages": log}, {"study": {"start": "2024-01-01", "end": "2025-01-01"}})["rates"]
+    """
+    frames, written, names = as_frames("tables", tables), as_settings(settings), as_only(only)
+    _, results = evaluate(study_from_frames(frames, written), names)
+    warn_of_doubts(results["problems"])
     return {name: rows.select(list(RESULTS[name].fields)).to_pandas() for name, rows in results.items()}

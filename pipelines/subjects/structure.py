@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from pipelines.ingest.importers.open_psa import system_of
 from pipelines.report import plain
 from pipelines.report.drawing.bars import Bars
 from pipelines.report.drawing.colours import GREEN, GREY, PURPLE, VERMILION
@@ -61,8 +62,8 @@ def _targets(results: Results) -> pl.DataFrame:
 
 
 def _is_tree(results: Results, target: Row) -> bool:
-    trees = results.study.tables.get("fault_trees")
-    return trees is not None and target["system"] in trees["system"]
+    trees = [entry["file"] for entry in results.inputs if entry["table"] == "fault_trees"]
+    return target["system"] in map(system_of, trees)
 
 
 def _moves(target: Row) -> bool:

@@ -76,10 +76,14 @@ def read_open_psa(data: bytes, file: str, encoding: str | None, limits: LimitsSe
         ) from None
     if not rows:
         raise Unreadable("This is no Open-PSA model. Its root must be <opsa-mef>.")
-    system = re.sub(r"(\.(xml|opsa|gz))+$", "", PurePath(file).name, flags=re.IGNORECASE)
     columns = pl.DataFrame(dict(zip(_SCHEMA, zip(*rows, strict=True), strict=True)), schema=_SCHEMA)
     lists = pl.col("keys", "values").str.split(_APART).list.slice(1)
-    return columns.with_columns(lists, pl.lit(file, pl.Categorical).alias(FILE), system=pl.lit(system))
+    return columns.with_columns(lists, pl.lit(file, pl.Categorical).alias(FILE), system=pl.lit(system_of(file)))
+
+
+def system_of(file: str) -> str:
+    """A fault tree's system is its file's stem."""
+    return re.sub(r"(\.(xml|opsa|gz))+$", "", PurePath(file).name, flags=re.IGNORECASE)
 
 
 def import_trees(file: ForeignFile) -> Imported:

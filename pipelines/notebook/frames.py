@@ -1,0 +1,103 @@
+"""A study's tables and settings in memory, in the form that `analyse` takes."""
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import polars as pl
+
+from pipelines.ingest import study as reading
+from pipelines.notebook.arguments import as_overrides, as_study
+from pipelines.notebook.doubts import warn_of_doubts
+from schemas.doubts import judged
+from schemas.inputs import INPUTS
+from schemas.problems import FILE, ROW, InputError, problem
+from schemas.settings import Settings
+from schemas.subjects.rates import IS_UNTIMED
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+col = pl.col
+# Two rows of a log that differ only in a column that is not read are two events. This column keeps them apart.
+_READ_FROM = "read_from"
+_ABOUT_FILES = ("tables", "publish", "serve", "cache", "dask")
+
+
+class StudyFrames(NamedTuple):
+    """What `read_study` gives: `tables` by name, and `settings` shaped like `study.toml`."""
+
+    tables: dict[str, "pd.DataFrame"]
+    settings: dict[str, Any]
+
+
+def read_study(study: str | PathLike, overrides: Mapping[str, Any] | None = None) -> StudyFrames:
+    """A study's checked tables as pandas frames, and its settings as a dict, to edit and pass to `analyse`.
+
+    The frames have gridrel's names and units, whatever the files have, and times in the study's zone. A column with
+    no value is left out. Raises `InputError` if the files are refused.
+
+    Args:
+        study: The study's folder.
+        overrides: Settings that replace those of `study.toml`, such as {"rates.estimator": "type"}.
+
+    Example:
+        tables, settings = gridrel.read_study("study")
+        tables["outages"] = tables["outages"].query("cause != 'tree'")
+        gridrel.analyse(tables, settings)["rates"]
+    """
+    read = reading.read_study(as_study(study), as_overrides(overrides))
+    warn_of_doubts(judged(read.problems, read.settings.study.accept))
+    tables = read.tables | read.whole
+    if all(table != "equipment" for table, _ in read.origins):  # the other tables imply it, and will after an edit
+        tables.pop("equipment", None)
+    frames = {name: _as_input(name, rows, read.settings).to_pandas() for name, rows in tables.items()}
+    return StudyFrames(frames, read.settings.model_dump(exclude_unset=True, exclude=set(_ABOUT_FILES)))
+
+
+def _as_input(name: str, rows: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """Rows that, read again, give these rows."""
+    table = INPUTS[name]
+    if table.is_xml:
+        return rows
+    if table.is_matrix:
+        return _as_matrix(rows)
+    needed = {*table.required, *table.one_of[:1], *table.sized_by[:1]}
+    columns = [field for field in table.fields if field in rows.columns and (field in needed or rows[field].count())]
+    if _has_no_ends(rows):
+        columns.remove("end")
+    place = pl.format("{}, row {}", col(FILE).cast(pl.String), ROW).alias(_READ_FROM)
+    return rows.select(*columns, *([place] if table.is_log else [])).with_columns(
+        col(pl.Datetime("us", "UTC")).dt.convert_time_zone(settings.study.timezone),
+        pl.selectors.enum().cast(pl.String),
+        pl.selectors.categorical().cast(pl.String),
+    )
+
+
+def _has_no_ends(log: pl.DataFrame) -> bool:
+    if IS_UNTIMED not in log.columns or not log[IS_UNTIMED].any():
+        return False
+    if not log[IS_UNTIMED].all():
+        message = (
+            "This file has no ends and another of the log has, which one frame cannot hold. Give it an end or a "
+            "duration, or use run_direct."
+        )
+        raise InputError(problem(message, table="outages", file=log.filter(IS_UNTIMED)[FILE][0]))
+    return True
+
+
+def _as_matrix(members: pl.DataFrame) -> pl.DataFrame:
+    """From a row for each member, to a row for each block with a column for each member."""
+    block = (FILE, ROW)
+    redundant = (col("role") == "redundant").cum_sum().over(block)
+    prefix = (
+        pl.when(role="redundant")
+        .then(pl.format("R{}:", redundant))
+        .when(role="fail_safe")
+        .then(pl.lit("FS:"))
+        .otherwise(pl.lit(""))
+    )
+    cells = members.with_columns(
+        cell=prefix + col("member"), header=pl.format("member_{}", pl.int_range(1, pl.len() + 1).over(block))
+    )
+    return cells.pivot("header", index=[*block, "system", "block", "needed"], values="cell").drop(block)
