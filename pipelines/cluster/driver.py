@@ -61,7 +61,7 @@ def _compute(client: Client, wait_s: float, call: StepCall) -> Tables:
     # Each step of a name shares a topic, as a scheduler keeps every topic for good.
     topic = f"gridrel-{call.step.name}"
     client.subscribe_topic(topic, lambda event: advanced(*event[1][1:]) if event[1][0] == key else None)
-    future = client.submit(run_step, code_digest(), pack(call), topic, key=key)
+    future = client.submit(run_step, code_digest(), pack(call), key, topic, key=key)
     staffed = time.monotonic()
     try:
         while True:

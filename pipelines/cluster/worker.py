@@ -1,4 +1,7 @@
-"""What runs on a worker: a step, and the `map` by which it hands chunks to the other workers."""
+"""What runs on a worker: a step, and the `map` by which it hands chunks to the other workers.
+
+Both are plain futures. Dask computes again whatever a dead worker held, and drops what nobody waits for.
+"""
 
 import secrets
 import time
@@ -6,7 +9,6 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 from weakref import WeakSet
 
@@ -15,21 +17,13 @@ import polars as pl
 from distributed import Client, Future, get_worker, worker_client
 
 from pipelines.cache.digests import code_digest
+from pipelines.cluster.bundles import Bundle, Bundler, work_of
 from pipelines.cluster.parcels import Parcel, pack
 from transforms.workers import Workers
 
-_MOST_CHUNKS = 8192
-_MOST_SENT, _MOST_RETURNED = 4e6, 64e6  # bytes of a task's chunks, which the scheduler holds, and of its results
 _SHARED_BYTES = 1 << 16
-
-
-def bundle_size(threads: int, seconds: float, sent: float, returned: float) -> float:
-    """How many chunks make a task, from the time and the bytes of one.
-
-    A task costs the scheduler and the step some 10 to 20 ms, so the whole cluster ends one only every 50 ms.
-    """
-    task_s = max(0.25, 0.05 * threads)
-    return min(task_s / max(seconds, 1e-9), _MOST_SENT / sent, _MOST_RETURNED / returned, _MOST_CHUNKS)
+_RETRIES = 2
+_MACHINE_FAULTS = (MemoryError, OSError)  # another try may pass; any other fault would only come again
 
 
 def _check_code(expected: str) -> None:
@@ -40,11 +34,16 @@ def _check_code(expected: str) -> None:
         )
 
 
-def run_step(code: str, call: Parcel, topic: str) -> Parcel:
+def _key(name: str) -> str:
+    return f"{name}-{secrets.token_hex(8)}"
+
+
+def run_step(code: str, call: Parcel, own_key: str, topic: str) -> Parcel:
+    """`own_key` names this task, and `topic` is where its progress goes."""
     _check_code(code)
     # This gives up the worker's thread, so that steps which wait for chunks cannot hold every thread.
     with worker_client() as client:
-        step = _Step(client, code, topic)
+        step = _Step(client, code, own_key, topic)
         try:
             return pack(call.open()(Workers(_Map(step), step)))
         finally:  # the worker's client lives on, and a traceback may hold these for long
@@ -52,70 +51,67 @@ def run_step(code: str, call: Parcel, topic: str) -> Parcel:
                 future.release()
 
 
-@dataclass
-class _Bundle:
-    """The results of some chunks in order, up to any that failed."""
-
-    results: list
-    fault: Exception | None
-    seconds: float
-
-
-def run_chunks(code: str, work: Parcel, chunks: Parcel, numbers: list[int], *shared: Parcel) -> Parcel:
+def run_chunks(items: Parcel, shared: dict[int, Parcel], code: str, function: Parcel) -> Parcel:
     _check_code(code)
-    function, items = work.content, chunks.open(dict(zip(numbers, shared, strict=True)))
+    opened, call = items.open(shared), function.content
     results, fault, began = [], None, time.perf_counter()
     try:
-        for item in items:
-            results.append(function(item))
+        for item in opened:
+            results.append(call(item))
+    except _MACHINE_FAULTS:
+        raise
     except Exception as error:  # it counts only if the step reads so far
         fault = error
-    return pack(_Bundle(results, fault, time.perf_counter() - began))
+    return pack(Bundle(results, fault, time.perf_counter() - began, sum(map(work_of, opened))))
 
 
 class _Step:
     """A step's tie to the cluster. Called, it reports progress."""
 
-    def __init__(self, client: Client, code: str, topic: str) -> None:
-        self.client, self.code, self.topic = client, code, topic
-        self.worker = get_worker()
-        self.key = self.worker.get_current_task()
+    def __init__(self, client: Client, code: str, key: str, topic: str) -> None:
+        self.client, self.code, self.key, self.topic = client, code, key, topic
         self.futures: WeakSet[Future] = WeakSet()
-        self._told = self._counted = -np.inf
+        self._address = get_worker().address
+        self._told = self._asked = -np.inf
 
     def __call__(self, share: float, note: str) -> None:
         if time.monotonic() - self._told > 0.5:
             self._told = time.monotonic()
-            self.worker.log_event(self.topic, [self.key, float(share), note])
+            self.client.log_event(self.topic, [self.key, float(share), note])
 
     def __reduce__(self) -> tuple:
         return getattr, (Workers(), "progress")
 
     def threads(self) -> int:
-        if time.monotonic() - self._counted > 2:
-            self._counted, self._threads = time.monotonic(), max(1, sum(self.client.nthreads().values()))
+        """Of the whole cluster, asked once a second. Raises `CancelledError` if the scheduler has dropped the step.
+
+        Dask cannot end a running task, so that of a run which was killed would go on handing out chunks.
+        """
+        if time.monotonic() - self._asked > 1:
+            if self.key not in self.client.processing(self._address).get(self._address, ()):
+                raise CancelledError
+            self._asked, self._threads = time.monotonic(), max(1, sum(self.client.nthreads().values()))
         return self._threads
-
-    def stop_if_unwanted(self) -> None:
-        """Dask cannot end a running task, so that of a run which was killed would go on handing out chunks."""
-        task = self.worker.state.tasks.get(self.key)
-        if task is None or task.state == "cancelled":
-            raise CancelledError
-
-    def submit(self, name: str, function: Callable, *arguments: Any) -> Future:
-        self.futures.add(future := self.client.submit(function, *arguments, key=f"{name}-{secrets.token_hex(8)}"))
-        return future
 
     def send(self, value: Any) -> Future:
         parcel = pack(value)
-        return self.submit("shared", Parcel, parcel.data, parcel.size)
+        self.futures.add(future := self.client.submit(Parcel, parcel.data, parcel.size, key=_key("shared")))
+        return future
+
+    def hand_out(self, function: Future, bundles: list[tuple[Parcel, dict[int, Future]]]) -> list[Future]:
+        keys, (items, shared) = [_key("chunks") for _ in bundles], zip(*bundles, strict=True)
+        futures = self.client.map(
+            run_chunks, items, shared, key=keys, retries=_RETRIES, code=self.code, function=function
+        )
+        self.futures.update(futures)
+        return futures
 
 
 class _Shared:
     """The large arrays and tables that one chunk after another holds. Each is sent once."""
 
-    def __init__(self, step: _Step) -> None:
-        self.step = step
+    def __init__(self, send: Callable[[Any], Future]) -> None:
+        self.send = send
         # By id, with the object so that the id stays its own. Only those of the last two tasks are remembered.
         self.before: dict[int, tuple[Any, Future | None]] = {}
         self.now: dict[int, tuple[Any, Future | None]] = {}
@@ -127,7 +123,7 @@ class _Shared:
             return None
         if (number := id(value)) not in self.now:
             is_known = number in self.before
-            self.now[number] = value, (self.before[number][1] or self.step.send(value)) if is_known else None
+            self.now[number] = value, (self.before[number][1] or self.send(value)) if is_known else None
         return number if self.now[number][1] else None
 
     def pack(self, items: list) -> tuple[Parcel, dict[int, Future]]:
@@ -138,7 +134,10 @@ class _Shared:
 
 @dataclass
 class _Map:
-    """Results in order, with a few tasks for each thread ahead of the reader. The function is sent once."""
+    """Results in order, with two tasks for each thread ahead of the reader. The function is sent once.
+
+    Tasks go out and come back in waves, as each call on the scheduler costs more than a task does.
+    """
 
     step: _Step
 
@@ -146,27 +145,26 @@ class _Map:
         return getattr, (Workers(), "map")  # a chunk does its own chunks
 
     def __call__(self, function: Callable, items: Iterable) -> Iterator:
-        step, rest, size = self.step, iter(items), 1
-        work, shared = step.send(function), _Shared(step)
-        running: deque[tuple[Future, float]] = deque()
+        step, rest, bundler = self.step, iter(items), Bundler()
+        sent_function, shared = step.send(function), _Shared(step.send)
+        running: deque[tuple[Future, int]] = deque()  # each with the bytes that it was sent
         try:
             while True:
-                step.stop_if_unwanted()
-                while len(running) <= 2 * step.threads() and (some := list(islice(rest, size))):
-                    chunks, parts = shared.pack(some)
-                    future = step.submit("chunks", run_chunks, step.code, work, chunks, list(parts), *parts.values())
-                    running.append((future, len(chunks.data)))
+                threads = step.threads()
+                free = range(2 * threads + 1 - len(running))
+                if bundles := [shared.pack(taken) for _ in free if (taken := bundler.take(rest))]:
+                    sizes = [len(parcel.data) for parcel, _ in bundles]
+                    running += zip(step.hand_out(sent_function, bundles), sizes, strict=True)
                 if not running:
                     return
-                future, sent = running.popleft()
-                parcel = future.result()
-                bundle: _Bundle = parcel.open()
-                yield from bundle.results
-                if bundle.fault:
-                    raise bundle.fault
-                done = len(bundle.results)
-                ideal = bundle_size(step.threads(), bundle.seconds / done, sent / done, parcel.size / done)
-                size = int(np.clip(ideal, 1, 4 * done))  # by stages, as one quick model says little of the next
+                wave = [running.popleft() for _ in range(min(1 + threads // 8, len(running)))]
+                parcels = step.client.gather([future for future, _ in wave])
+                for (_, sent_bytes), parcel in zip(wave, parcels, strict=True):
+                    bundle: Bundle = parcel.open()
+                    yield from bundle.results
+                    if bundle.fault:
+                        raise bundle.fault
+                    bundler.learn(bundle, sent_bytes, parcel.size, threads)
         finally:
             for future, _ in running:
                 future.release()

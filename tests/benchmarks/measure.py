@@ -20,13 +20,13 @@ print(json.dumps([min(times), peak]))
 """
 
 
-def best(work, repeats=3):
+def best(work, repeats=3, clock=time.perf_counter):
     """The least of several times, and the last result."""
     times = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = clock()
         result = work()
-        times.append(time.perf_counter() - began)
+        times.append(clock() - began)
     return min(times), result
 
 

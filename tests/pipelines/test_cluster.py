@@ -8,8 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from contextvars import copy_context
 from functools import partial
-from itertools import count, islice
+from itertools import count, islice, repeat
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from types import SimpleNamespace
 
 import numpy as np
@@ -19,8 +20,9 @@ from distributed import Client
 
 from pipelines import InputError, run_direct
 from pipelines.cluster import cluster_at
+from pipelines.cluster.bundles import Bundle, Bundler
 from pipelines.cluster.parcels import Parcel
-from pipelines.cluster.worker import _Shared, bundle_size
+from pipelines.cluster.worker import _Shared
 from pipelines.command.starter import EXAMPLES
 from pipelines.running.progress import Listener, listening
 from pipelines.running.step_call import StepCall
@@ -40,6 +42,8 @@ from tests.pipelines.processes import (
     wait_for,
     with_own_packages,
 )
+from tests.transforms.adequacy.test_batches import sampled
+from transforms.workers import Workers
 
 pytestmark = pytest.mark.xdist_group("dask")
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -187,14 +191,45 @@ def test_the_map_is_lazy_and_ordered_and_reports_the_settings_that_chunks_read(c
 def test_what_chunks_share_is_not_sent_with_each(cluster):
     assert on_cluster(cluster, shares) == [500_000 + number for number in range(300)]
     sent, array, table = [], np.ones(100_000), pl.DataFrame({"a": np.ones(100_000)})
-    shared = _Shared(SimpleNamespace(send=lambda value: sent.append(value) or Parcel(b"", 0)))
+    shared = _Shared(lambda value: sent.append(value) or Parcel(b"", 0))
     sizes = [shared.pack([(array, table, number)])[0].size for number in range(9)]
     assert len(sent) == 2 and max(sizes[1:]) < 200
 
 
 def test_tasks_lengthen_with_the_cluster_and_stay_within_memory():
-    assert bundle_size(2, 0.01, 100, 100) == 25 and bundle_size(100, 0.01, 100, 100) == 500
-    assert bundle_size(100, 0.01, 2e6, 100) == bundle_size(100, 0.01, 100, 32e6) == 2
+    def taken(threads, items, sent_bytes=100, returned_bytes=100, work_read=10**6):
+        bundler = Bundler(work_read=work_read)
+        bundler.learn(Bundle([None], None, 0.01, 1), sent_bytes, returned_bytes, threads)
+        return len(bundler.take(items))
+
+    assert (taken(2, count()), taken(100, count()), taken(100, count(), work_read=0)) == (25, 100, 2)
+    assert (taken(100, repeat(range(20))), taken(100, repeat(range(500)))) == (5, 1)
+    assert taken(100, count(), sent_bytes=2e6) == taken(100, count(), returned_bytes=16e6) == 2
+
+
+def _short_of_memory_once(folder, number):
+    if number == 3 and not (folder / "tried").exists():
+        (folder / "tried").touch()
+        raise MemoryError
+    return number
+
+
+def is_tried_again(settings, workers):
+    with TemporaryDirectory() as folder:
+        sums = workers.sums(partial(_short_of_memory_once, Path(folder)), [range(2), range(2, 6), range(6, 20, 7)])
+        return {"_found": (list(sums), (Path(folder) / "tried").exists())}
+
+
+def test_a_fault_of_the_machine_is_tried_again(cluster):
+    assert on_cluster(cluster, is_tried_again) == ([1, 14, 19], True)
+
+
+def samples_long(settings, workers):
+    return {"_found": sampled(0.0025, workers)}
+
+
+def test_a_run_that_stops_inside_a_long_stage_gives_the_figures_of_one_thread(cluster):
+    assert on_cluster(cluster, samples_long) == sampled(0.0025, Workers())
 
 
 def test_a_worker_with_other_code_fails_the_run(cluster, monkeypatch):

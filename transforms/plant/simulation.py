@@ -1,9 +1,7 @@
 """The simulation step: availability with repair, from any life and repair distribution."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from functools import partial, reduce
-from operator import add
+from functools import reduce
 
 import numpy as np
 import polars as pl
@@ -20,7 +18,7 @@ from transforms.logic.models.system import System
 from transforms.plant.assets import Asset, timed_targets
 from transforms.plant.engine import NO_END_H, Engine, Runaway
 from transforms.plant.runs_kernel import FIRST_LOSS_H, Course
-from transforms.plant.tally import Tally, chunk, curve_figures, share_figures
+from transforms.plant.tally import Chunks, Tally, curve_figures, share_figures
 from transforms.workers import Workers
 
 _TABLES = ("simulation", "simulation_criticality", "simulation_curve")
@@ -75,13 +73,14 @@ class Simulation:
         followed = int(np.clip(options.mttff_events / events, min(16, options.runs), options.runs))
         return engine.course(options.horizon_h, followed, 1000 * reach_h), events, None
 
-    def _chunks(self, course: Course, followed_events: float) -> Iterator[range]:
-        start, runs = 0, self.options.runs
-        while start < runs:
-            events = self.events_a_run + (followed_events if start < course.followed else 0)
-            end = start + int(max(1, min(_EVENTS_A_CHUNK / events, runs / _LEAST_CHUNKS, 16_384)))
-            yield range(start, end := min(end, runs))
-            start = end
+    def _chunks(self, course: Course, followed_events: float) -> Chunks:
+        runs = self.options.runs
+        followed_size, size = (
+            int(max(1, min(_EVENTS_A_CHUNK / events, runs / _LEAST_CHUNKS, 16_384)))
+            for events in (self.events_a_run + followed_events, self.events_a_run)
+        )
+        followed = range(0, course.followed, followed_size)
+        return Chunks(self.engine, course, followed, range(len(followed) * followed_size, runs, size))
 
     def run(self, workers: Workers) -> dict[str, pl.DataFrame]:
         """Raises `Runaway`."""
@@ -90,9 +89,10 @@ class Simulation:
         def watched(tally: Tally, more: Tally) -> Tally:
             done = tally.figures[0].count
             workers.progress(done / self.options.runs, f"{self.model.system}/{self.target.name}: {done:,} runs")
-            return add(tally, more)
+            return tally + more
 
-        tally = reduce(watched, workers.map(partial(chunk, self.engine, course), self._chunks(course, followed_events)))
+        chunks = self._chunks(course, followed_events)
+        tally = reduce(watched, workers.sums(chunks, chunks.ranges()))
         summary, curve = self._figures(tally)
         names = pl.Series(list(self.assets), dtype=pl.String)
         shares = pl.DataFrame({"equipment_id": names, **share_figures(tally)})

@@ -1,11 +1,14 @@
 """Chunks of runs, summed in order into the figures of a simulation. Memory does not grow with the runs."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from transforms.plant.engine import CURVE_STEPS, Engine
 from transforms.plant.runs_kernel import COST, DOWN_H, FAILURES, FIRST_LOSS_H, Course
+
+_LEAST_RANGES, _LONGEST_RANGE = 4096, 16  # the ranges of a long simulation, and the chunks in one
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,29 @@ def chunk(engine: Engine, course: Course, runs: range) -> Tally:
         Moments(len(runs), np.diff(times * down - since, prepend=0) / len(runs)),
         1,
     )
+
+
+@dataclass(frozen=True)
+class Chunks:
+    """A simulation's chunks by number: first those with runs that are followed to their first loss, then the rest."""
+
+    engine: Engine
+    course: Course
+    followed: range  # each chunk's first run
+    others: range  # the same; it stops at the count of all runs
+
+    def __call__(self, number: int) -> Tally:
+        starts = self.followed
+        if number >= len(starts):
+            starts, number = self.others, number - len(starts)
+        runs = range(starts[number], min(starts[number] + starts.step, self.others.stop))
+        return chunk(self.engine, self.course, runs)
+
+    def ranges(self) -> Iterator[range]:
+        """The chunks that are added up together."""
+        count = len(self.followed) + len(self.others)
+        length = min(max(count // _LEAST_RANGES, 1), _LONGEST_RANGE)
+        return (range(start, min(start + length, count)) for start in range(0, count, length))
 
 
 def _proportion(count: np.ndarray, runs: int) -> tuple[np.ndarray, np.ndarray]:

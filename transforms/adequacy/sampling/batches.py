@@ -1,8 +1,13 @@
-"""Chunks in order until the precision is reached. They pool into a fixed number of batches, so memory stays flat."""
+"""Chunks in order until the precision is reached. They pool into a fixed number of batches, so memory stays flat.
 
-from collections import defaultdict
-from collections.abc import Callable
+Chunk k belongs to batch k mod 256. The chunks are taken in stages, which lengthen as the run does, and a stage's chunks
+of one batch are added up where they are computed. So the order of every sum depends on the chunks' numbers alone.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -13,6 +18,9 @@ from transforms.workers import Workers
 
 BATCHES = 256
 _LEAST_CHUNKS = 128  # a standard error from fewer is itself too unsure to stop on
+_CHECK_EVERY = 8  # chunks
+_STAGE_SHARE = 16  # a stage is at most 1/16 of the chunks before it, since the one that a run stops in is done again
+_LONGEST_STAGE = 128  # chunks of each batch
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,10 @@ class Budget:
         chunk_size = max(1, min(size.per_chunk, most // BATCHES))
         return cls(most, None if options.years else options.precision, chunk_size, size.noun, limit)
 
+    @property
+    def chunks(self) -> int:
+        return -(-self.most // self.chunk_size)
+
 
 @dataclass
 class Chunk:
@@ -58,41 +70,113 @@ class Chunk:
     histograms: np.ndarray | None = None
 
 
+@dataclass
+class _Moments:
+    """What the errors of the failure modes need, summed over chunks."""
+
+    by_mode: dict[int, np.ndarray]  # [(x, x², x · samples), (HOURS, ENERGY)], where x is a chunk's total
+    size_squares: float
+    heaviest: np.ndarray
+
+    def add(self, other: "_Moments") -> None:
+        for mode, moments in other.by_mode.items():
+            self.by_mode[mode] = self.by_mode.get(mode, 0) + moments
+        self.size_squares += other.size_squares
+        self.heaviest = np.maximum(self.heaviest, other.heaviest)
+
+
+@dataclass
+class _Strand:
+    """The sum of some chunks of one batch."""
+
+    batch: int
+    samples: int
+    hours: list[float]  # of loss, in each chunk: all that the stopping rule needs
+    arrays: list[np.ndarray]  # the tally's, and then any histograms
+    moments: _Moments
+
+    @classmethod
+    def of_one(cls, chunk: Callable[[range], Chunk], budget: Budget, number: int) -> "_Strand":
+        start = number * budget.chunk_size
+        made = chunk(range(start, min(start + budget.chunk_size, budget.most)))
+        tally, samples = made.tally, made.samples
+        arrays = [tally.periods, tally.assets, tally.ties]
+        if made.histograms is not None:
+            arrays.append(made.histograms)
+        by_mode = {mode: np.array([totals, totals**2, totals * samples]) for mode, totals in made.modes.items()}
+        hours = [float(tally.totals[-1, HOURS])]
+        return cls(number % BATCHES, samples, hours, arrays, _Moments(by_mode, samples**2, made.heaviest))
+
+    def __iadd__(self, other: "_Strand") -> "_Strand":
+        self.samples += other.samples
+        self.hours += other.hours
+        self.arrays = [total + array for total, array in zip(self.arrays, other.arrays, strict=True)]
+        self.moments.add(other.moments)
+        return self
+
+
+def _relative_errors(hours: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The jackknife's standard error of Σ hours / Σ sizes, over that ratio. The batches are the last axis."""
+    used = sizes > 0
+    count, all_hours, samples = (array.sum(axis=-1, keepdims=True) for array in (used, hours, sizes))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        without = (all_hours - hours) / (samples - sizes)
+        squares = without.var(axis=-1, keepdims=True, where=used) * (count - 1)
+        errors = np.sqrt(squares) / (all_hours / samples)
+    return np.where((all_hours > 0) & (count > 1), errors, np.inf)[..., 0]
+
+
 class Batches:
     """Sums of chunks. The arrays of `sums` and `histograms` have the batch as their first axis."""
 
     def __init__(self) -> None:
         self.sizes, self.hours = np.zeros(BATCHES), np.zeros(BATCHES)
-        self.sums: list[np.ndarray] = []  # each of the tally's arrays
-        self.histograms = np.zeros(0)
-        self.chunks, self._size_squares, self._heaviest = 0, 0.0, np.zeros(3)
-        self._modes: dict[int, np.ndarray] = defaultdict(lambda: np.zeros((3, 2)))
+        self.chunks = 0
+        self._arrays: list[np.ndarray] = []
+        self._moments = _Moments({}, 0.0, np.zeros(3))
 
-    def add(self, chunk: Chunk) -> None:
-        at, tally = self.chunks % BATCHES, chunk.tally
-        arrays = [tally.periods, tally.assets, tally.ties]
-        self.sums = self.sums or [np.zeros((BATCHES, *array.shape)) for array in arrays]
-        for total, array in zip(self.sums, arrays, strict=True):
-            total[at] += array
-        if chunk.histograms is not None:
-            if not self.chunks:
-                self.histograms = np.zeros((BATCHES, *chunk.histograms.shape))
-            self.histograms[at] += chunk.histograms
-        self.sizes[at] += chunk.samples
-        self.hours[at] += tally.totals[-1, HOURS]
-        self.chunks += 1
-        self._heaviest = np.maximum(self._heaviest, chunk.heaviest)
-        self._size_squares += chunk.samples**2
-        for mode, totals in chunk.modes.items():
-            self._modes[mode] += (totals, totals**2, totals * chunk.samples)
+    @property
+    def sums(self) -> list[np.ndarray]:
+        """Each of the tally's arrays."""
+        return self._arrays[:3]
+
+    @property
+    def histograms(self) -> np.ndarray:
+        return self._arrays[3]
+
+    def add(self, strands: Iterable[_Strand]) -> None:
+        for strand in strands:
+            self._arrays = self._arrays or [np.zeros((BATCHES, *array.shape)) for array in strand.arrays]
+            for total, array in zip(self._arrays, strand.arrays, strict=True):
+                total[strand.batch] += array
+            self.sizes[strand.batch] += strand.samples
+            self.hours[strand.batch] += sum(strand.hours)
+            self.chunks += len(strand.hours)
+            self._moments.add(strand.moments)
 
     def relative_error(self) -> float:
         """Of the system's `lolp`; the same figure that the tables get."""
-        used = self.sizes > 0
-        if not self.hours.any() or used.sum() < 2:
-            return np.inf
-        without = (self.hours.sum() - self.hours[used]) / (self.sizes.sum() - self.sizes[used])
-        return float(np.sqrt((len(without) - 1) * without.var()) / (self.hours.sum() / self.sizes.sum()))
+        return float(_relative_errors(self.hours, self.sizes))
+
+    def stop_in(self, stage: range, strands: Sequence[_Strand], budget: Budget) -> int | None:
+        """The first count of chunks, in the stage that comes next, at which the precision is reached."""
+        counts = np.arange(max(stage.start + _CHECK_EVERY, _LEAST_CHUNKS), stage.stop + 1, _CHECK_EVERY)
+        if not counts.size:
+            return None
+        # Row r + 1 has each batch's r-th chunk of the stage; summed, row r has the batch after r of them.
+        hours, sizes = np.zeros((2, len(stage) // BATCHES + 2, BATCHES))
+        hours[0], sizes[0] = self.hours, self.sizes
+        for strand in strands:
+            last = len(strand.hours)
+            hours[1 : last + 1, strand.batch] = strand.hours
+            sizes[1:last, strand.batch] = budget.chunk_size
+            sizes[last, strand.batch] = strand.samples - (last - 1) * budget.chunk_size
+        batch = np.arange(BATCHES)
+        firsts = stage.start + (batch - stage.start) % BATCHES
+        rows = -((firsts - counts[:, None]) // BATCHES)  # [count, batch]
+        errors = _relative_errors(hours.cumsum(axis=0)[rows, batch], sizes.cumsum(axis=0)[rows, batch])
+        reached = counts[errors <= budget.precision]
+        return int(reached[0]) if reached.size else None
 
     def outcome(self) -> Outcome:
         """The mean of the samples, and the jackknife's replicates: the mean without each batch in turn."""
@@ -103,31 +187,59 @@ class Batches:
             return Tally(*(array / (samples - self.sizes[batch]) for array in rest))
 
         replicates = [without(batch) for batch in np.flatnonzero(self.sizes).tolist()]
-        modes = {}
-        for mode, (total, squares, by_size) in self._modes.items():
+        modes, heaviest = {}, self._moments.heaviest
+        for mode, (total, squares, by_size) in self._moments.by_mode.items():
             mean = total / samples
-            scatter = np.maximum(squares - 2 * mean * by_size + mean**2 * self._size_squares, 0)
+            scatter = np.maximum(squares - 2 * mean * by_size + mean**2 * self._moments.size_squares, 0)
             # A rare mode may have been met only in light samples, so its error allows for one heavy sample not yet
             # drawn.
-            scatter += self._heaviest[[HOURS, ENERGY]] ** 2
+            scatter += heaviest[[HOURS, ENERGY]] ** 2
             modes[mode] = np.append(mean, np.sqrt(scatter * self.chunks / (self.chunks - 1)) / samples)
         tally = Tally(*(total / samples for total in totals))
-        return Outcome(tally, modes, replicates, int(samples), heaviest=tuple(self._heaviest / samples))
+        return Outcome(tally, modes, replicates, int(samples), heaviest=tuple(heaviest / samples))
+
+
+def _stages(chunks: int) -> Iterator[range]:
+    """Of chunks' numbers. A short run goes from one check to the next, and a long one by whole rounds of the batches."""
+    start = 0
+    while start < chunks:
+        rounds = min(start // (BATCHES * _STAGE_SHARE), _LONGEST_STAGE)
+        stop = min(start + (rounds * BATCHES if rounds > 1 else _CHECK_EVERY), chunks)
+        yield range(start, stop)
+        start = stop
+
+
+def _by_batch(stage: range) -> list[range]:
+    return [range(first, stage.stop, BATCHES) for first in stage[:BATCHES]]
+
+
+def _add_stages(batches: Batches, chunk: Callable[[int], _Strand], budget: Budget, workers: Workers) -> range:
+    """Adds whole stages. If the precision is reached inside one, it gives the chunks of it that are still to add."""
+    sums = workers.sums(chunk, (numbers for stage in _stages(budget.chunks) for numbers in _by_batch(stage)))
+    for stage in _stages(budget.chunks):
+        strands: Iterable[_Strand] = islice(sums, min(len(stage), BATCHES))
+        stop = None
+        if budget.precision:
+            strands = list(strands)
+            stop = batches.stop_in(stage, strands, budget)
+        if stop and stop < stage.stop:
+            return range(stage.start, stop)
+        batches.add(strands)
+        if stop:
+            break
+        done, error = int(batches.sizes.sum()), batches.relative_error()
+        share = max(done / budget.most, min((budget.precision or 0) / max(error, 1e-300), 1) ** 2)
+        reached = f"lolp ± {error:.1%}" if np.isfinite(error) else "no loss yet"
+        workers.progress(share, f"{done:,} {budget.noun}, {reached}")
+    return range(0)
 
 
 def sample(chunk: Callable[[range], Chunk], budget: Budget, workers: Workers) -> tuple[Batches, Outcome]:
-    """Calls `chunk` on the samples' numbers, in order, for as long as the budget says."""
-    most, precision, size, noun = budget.most, budget.precision, budget.chunk_size, budget.noun
-    batches = Batches()
-    for part in workers.map(chunk, (range(start, min(start + size, most)) for start in range(0, most, size))):
-        batches.add(part)
-        if batches.chunks % 8:
-            continue
-        done, error = int(batches.sizes.sum()), batches.relative_error()
-        if precision and error <= precision and batches.chunks >= _LEAST_CHUNKS:
-            break
-        share = max(done / most, min((precision or 0) / max(error, 1e-300), 1) ** 2)
-        workers.progress(share, f"{done:,} {noun}, " + (f"lolp ± {error:.1%}" if np.isfinite(error) else "no loss yet"))
+    """Calls `chunk` on the samples' numbers, for as long as the budget says."""
+    most, precision, noun = budget.most, budget.precision, budget.noun
+    batches, numbered = Batches(), partial(_Strand.of_one, chunk, budget)
+    if rest := _add_stages(batches, numbered, budget, workers):
+        batches.add(workers.sums(numbered, _by_batch(rest)))
     outcome, error = batches.outcome(), batches.relative_error()
     if precision and precision < error < np.inf:
         message = (
