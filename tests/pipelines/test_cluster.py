@@ -94,6 +94,7 @@ def test_every_analysis_gives_the_results_of_one_thread_with_no_file_to_be_seen(
         def finished(self, step, seconds, is_cached):
             if step == "read":
                 shutil.rmtree(tmp_path / "study")
+                (tmp_path / "study").mkdir()
             assert step == "publish" or not (tmp_path / "out").exists()
 
     shutil.copytree(EXAMPLES / "utility", tmp_path / "study")
@@ -238,7 +239,8 @@ def test_a_worker_with_other_code_fails_the_run(cluster, monkeypatch):
         on_cluster(cluster, spreads)
 
 
-ENDLESS = ["run", EXAMPLES / "rts79", "--direct", "--set", "adequacy={method='sequential',years=1_000_000_000}"]
+_AGES = "adequacy={method='sequential',years=1_000_000_000,max_work=1_000_000_000_000_000}"
+ENDLESS = ["run", EXAMPLES / "rts79", "--direct", "--set", _AGES]
 
 
 def test_the_cluster_falls_idle_when_the_run_is_killed(cluster, tmp_path):

@@ -200,7 +200,7 @@ class Batches:
 
 
 def _stages(chunks: int) -> Iterator[range]:
-    """Of chunks' numbers. A short run goes from one check to the next, and a long one by whole rounds of the batches."""
+    """Of chunks' numbers. A short run goes from check to check, and a long one by whole rounds of the batches."""
     start = 0
     while start < chunks:
         rounds = min(start // (BATCHES * _STAGE_SHARE), _LONGEST_STAGE)
