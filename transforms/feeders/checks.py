@@ -1,0 +1,159 @@
+"""What is refused, and what is warned of, in the systems of `feeders`."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from schemas.names import listing, suggest
+from schemas.problems import FILE, ROW, problem, problems_at, warning
+from schemas.subjects.feeders import MESHED_COLUMNS, RADIAL_COLUMNS, FeedersSettings
+from transforms.feeders.layout import Layout, blame_assets
+from transforms.feeders.names import Tables
+from transforms.feeders.reach import Reach, loop_of
+from transforms.feeders.system import NONE, System
+
+col = pl.col
+_MOST_LOOPS, _MOST_NAMES, _MOST_HINTS = 5, 200, 20
+
+
+def row_problems(tables: Tables) -> Iterator[pl.DataFrame]:
+    """Of what needs no graph."""
+    message = "Feeders and substations have no one-way branches. Leave it empty."
+    yield problems_at(tables["branches"].filter("is_one_way"), "branches", "is_one_way", message)
+    seen = pl.Series(dtype=pl.String)
+    for table in ("terminals", "devices", "branches"):
+        firsts = tables[table].unique("system", keep="first", maintain_order=True)
+        firsts = firsts.filter(~col("system").is_in(seen.implode()))
+        seen = pl.concat([seen, firsts["system"]])
+        for role in ("source", "load"):
+            lacking = firsts.join(tables["terminals"].filter(role=role), on="system", how="anti", maintain_order="left")
+            message = f"This system has no {role}. Name one in terminals, or correct the system's name."
+            yield problems_at(lacking, table, "system", message)
+
+
+def stray_terminals(layout: Layout) -> pl.DataFrame:
+    strays = layout.terminals.join(layout.vertices.filter(ends=0), on=["system", "vertex"], how="semi")
+    strays = strays.sort("system", "node")
+    hints = [
+        suggest(node, layout.vertices.filter(col("ends") > 0, system=system)["name"].drop_nulls().head(5000))
+        for system, node in strays.head(_MOST_HINTS).select("system", "node").rows()
+    ]
+    hint = pl.Series(hints, dtype=pl.String).extend_constant("", strays.height - len(hints))
+    message = "No branch or device of this system has this node, so no source reaches it. Correct it." + col("hint")
+    return problems_at(strays.with_columns(hint=hint), "terminals", "node", message)
+
+
+def figure_problems(assets: pl.DataFrame, feeders: FeedersSettings) -> Iterator[pl.DataFrame]:
+    """`assets` are those that a source reaches, with their figures as written."""
+    mend = "Give it in equipment or handbook, or add its outages to the log."
+    rateless = assets.filter(col("failures_per_year").is_null())
+    yield from blame_assets(rateless, f"This asset has no failure rate. {mend}")
+    unrepaired = assets.filter(col("failures_per_year") > 0, col("mttr_h").is_null())
+    yield from blame_assets(unrepaired, f"This asset fails, but has no repair time. {mend}")
+    written = assets.with_columns(col("equipment_file").alias(FILE), col("equipment_row").alias(ROW))
+    meshed = written.filter("is_meshed")
+    endless = meshed.filter(col("planned_per_year") > 0, col("planned_duration_h").is_null())
+    message = pl.format("{} has planned outages of no known length. Give its planned_duration_h.", "name")
+    yield problems_at(endless, "equipment", "planned_per_year", message)
+    if feeders.normal_weather_h is None or feeders.adverse_weather_h is None:
+        message = "This needs the lengths of the weather. Set normal_weather_h and adverse_weather_h under [feeders]."
+        yield problems_at(meshed.drop_nulls("adverse_share"), "equipment", "adverse_share", message)
+    radial = written.filter(~col("is_meshed"))
+    for kind, rows, others, columns in (
+        ("meshed", radial, meshed, MESHED_COLUMNS),
+        ("radial", meshed, radial, RADIAL_COLUMNS),
+    ):
+        for column in columns:
+            idle = rows.filter(col(column) != (1 if column == "active_share" else 0))
+            message = pl.format(
+                f"This column is not applied to {{}}: it is for {kind} systems. Check meshed, under [feeders].", "system"
+            )
+            idle = idle.join(others, on="name", how="anti", maintain_order="left")
+            firsts = idle.unique("system", keep="first", maintain_order=True)
+            yield problems_at(firsts, "equipment", column, message, "feeder-input-unused")
+
+
+def unused_inputs(tables: Tables, layout: Layout, meshed: list[str]) -> Iterator[pl.DataFrame]:
+    def unused(rows: pl.DataFrame, column: str, reason: str) -> pl.DataFrame:
+        return problems_at(rows, "devices", column, f"This is not applied: {reason}", "feeder-input-unused")
+
+    if "common_causes" in tables:
+        members = tables["common_causes"].join(layout.assets, left_on="equipment_id", right_on="name", how="semi")
+        firsts = members.sort(FILE, ROW).unique("cause_id", keep="first", maintain_order=True)
+        message = "common_causes is not applied to feeders and substations with switching: their assets fail apart."
+        yield problems_at(firsts, "common_causes", "cause_id", message, "feeder-input-unused")
+    devices, is_meshed = layout.devices, col("system").is_in(meshed)
+    for column, is_set in (("is_fuse_saving", col("is_fuse_saving")), ("capacity_mw", col("capacity_mw") >= 0)):
+        yield unused(devices.filter(is_meshed, is_set), column, "it is for radial systems. Leave it empty.")
+    radial = devices.filter(~is_meshed)
+    savers = radial.filter("is_fuse_saving", col("kind") != "recloser")
+    yield unused(savers, "is_fuse_saving", "only a recloser saves fuses. Correct the kind, or leave it empty.")
+    limited = radial.filter(col("capacity_mw") >= 0, ~col("is_open"))
+    yield unused(limited, "capacity_mw", "only a tie has a limit. Set is_open, or leave it empty.")
+    switches = devices.filter(col("trip_failure") > 0, kind="switch")
+    yield unused(switches, "trip_failure", "a switch never trips. Give operate_failure, or correct the kind.")
+
+
+def load_problems(loads: pl.DataFrame, devices: pl.DataFrame, has_damage: bool) -> Iterator[pl.DataFrame]:
+    """Of the loads that lack a figure which others have, or which a tie's limit needs."""
+    limited = devices.filter("is_open", col("capacity_mw").is_not_null(), ~col("is_meshed"))
+    unsized = loads.filter(col("load_mw").is_null())
+    needed = unsized.join(limited.group_by("system").agg(col("device").min()), on="system", maintain_order="left")
+    message = pl.format("The tie {} has a capacity_mw, but this load has no load_mw. Give it one.", "device")
+    yield problems_at(needed, "terminals", "node", message)
+    for column, figures in (("customers", "indices"), ("load_mw", "energy and cost"), ("sector", "cost")):
+        if column != "sector" or has_damage:
+            is_odd = col(column).is_null() & (col(column).is_not_null().any().over("system") | (column == "customers"))
+            message = f"This load has no {column}, which leaves the {figures} of its feeder and system null. Give it."
+            yield problems_at(loads.filter(is_odd), "terminals", "node", message, "feeder-figures-null")
+
+
+def _edge_names(system: System, edges: list[int]) -> list[str]:
+    devices, assets = system.edges.device[edges].tolist(), system.edges.asset[edges].tolist()
+    return [
+        system.assets.name[asset] if device == NONE else system.devices.name[device]
+        for device, asset in zip(devices, assets, strict=True)
+        if (device, asset) != (NONE, NONE)
+    ]
+
+
+def _place_of_edge(layout: Layout, system: System, edge: int) -> dict:
+    row = layout.edges.filter(system=system.name).row(edge, named=True)
+    table, column = ("branches", "equipment_id") if row["device"] == NONE else ("devices", "device")
+    return {"table": table, "file": row[FILE], "row": row[ROW], "column": column, "value": row["name"]}
+
+
+def _loop_problem(layout: Layout, system: System, tree: Reach, closing: int) -> pl.DataFrame:
+    edges, sources = loop_of(tree, system, closing)
+    nodes = system.vertices.name[np.union1d(system.edges.tail[edges], system.edges.head[edges])].drop_nulls()
+    names = listing(_edge_names(system, edges) or nodes, _MOST_NAMES)
+    what = f"a closed path between the sources {listing(system.vertices.name[sources])}" if sources else "a closed loop"
+    message = (
+        f"{system.name} is radial, but has {what}, through {names}. "
+        "Open one of its devices, or list the system in meshed, under [feeders]."
+    )
+    blamed = next((edge for edge in edges if system.edges.device[edge] != NONE and not sources), closing)
+    return problem(message, kind="loop", **_place_of_edge(layout, system, blamed))
+
+
+def graph_problems(layout: Layout, system: System, tree: Reach) -> Iterator[pl.DataFrame]:
+    """Loads and parts that no source reaches, and the loops of a radial system."""
+    if len(cut_off := system.loads.vertex[~tree.is_reached[system.loads.vertex]]):
+        loads = layout.terminals.filter(col("vertex").is_in(cut_off), system=system.name, role="load")
+        message = "No source reaches this load through closed devices. Check the nodes' names and is_open."
+        yield problems_at(loads, "terminals", "node", message)
+    elif not tree.is_reached.all():
+        dead = np.flatnonzero(~tree.is_reached[system.edges.tail] | ~tree.is_reached[system.edges.head])
+        inside = dead[system.is_closed[dead]]
+        nodes = system.vertices.name[np.flatnonzero(~tree.is_reached)].drop_nulls()
+        names = [*_edge_names(system, inside[:_MOST_NAMES].tolist()), *nodes.head(_MOST_NAMES)]
+        message = (
+            f"No source reaches {listing(names, 12)} through closed devices. Faults there count for nothing, and no "
+            "load is transferred that way. Check the nodes' names and is_open."
+        )
+        if len(dead):
+            place = _place_of_edge(layout, system, int(inside[0] if len(inside) else dead[0]))
+            yield warning(message, code="feeder-part-unreached", kind="unreached", **place)
+    if not system.is_meshed:
+        yield from (_loop_problem(layout, system, tree, int(edge)) for edge in tree.closing[:_MOST_LOOPS])
