@@ -140,6 +140,17 @@ _SUBJECT_STEPS = (
         ),
         settings=("service",),
     ),
+    Step(
+        "feeders", "feeders", "transforms.feeders.assess:assess_feeders",
+        needs=(), needs_one_of=("devices", "_feeder_branches", "_feeder_terminals"),
+        uses=(*_FIGURES, "locations", "damage"),
+        makes=(
+            "feeder_indices", "load_points", "feeder_contributions", "feeder_risk", "feeder_plan",
+            "feeder_plan_summary", "failure_modes",
+        ),
+        check="transforms.feeders.assess:check_feeders",
+        settings=("feeders", "service", "study.seed"),
+    ),
 )  # fmt: skip
 
 # The steps that decide read all that the models are made of, so that no new input can pass them by.

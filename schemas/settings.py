@@ -21,6 +21,7 @@ from schemas.rolling import DAYS, Length, day_named, earlier
 from schemas.section import AnyCase, OneOrMore, Section, WithoutPasswords
 from schemas.subjects.adequacy import AdequacySettings
 from schemas.subjects.decisions import InvestmentSettings, PrioritiesSettings, UncertaintySettings
+from schemas.subjects.feeders import FeedersSettings
 from schemas.subjects.life import LifeSettings, MaintenanceSettings
 from schemas.subjects.limits import LimitsSettings
 from schemas.subjects.markov import MarkovSettings, ProtectionSettings
@@ -197,6 +198,7 @@ class Settings(Section):
     protection: ProtectionSettings = ProtectionSettings()
     service: ServiceSettings = ServiceSettings()
     sags: SagsSettings = SagsSettings()
+    feeders: FeedersSettings = FeedersSettings()
     priorities: PrioritiesSettings = PrioritiesSettings()
     investment: InvestmentSettings | None = None
     uncertainty: UncertaintySettings | None = None

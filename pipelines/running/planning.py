@@ -23,7 +23,7 @@ def lacking(step: Step, tables: Collection[str]) -> list[str]:
     missing = [table for table in step.needs if table not in tables and table not in made]
     present = {*tables, *(table for other in _possible(tables) for table in other.makes)}
     if step.needs_one_of and present.isdisjoint(step.needs_one_of):
-        choices = [table for table in step.needs_one_of if table not in made]
+        choices = [table for table in step.needs_one_of if table not in made and not table.startswith("_")]
         indirect = f"the tables that lead to {' or '.join(step.needs_one_of)}"
         missing.append("one of " * (len(choices) > 1) + ", ".join(choices) if choices else indirect)
     return missing

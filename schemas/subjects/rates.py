@@ -7,6 +7,7 @@ from pydantic import Field
 
 from schemas.figures import RATES, contradictions
 from schemas.section import AnyCase, Section
+from schemas.subjects.feeders import FEEDER_COLUMNS
 from schemas.tables import InputTable, ResultTable, Rule
 
 col = pl.col
@@ -39,7 +40,7 @@ INPUTS: list[InputTable] = [
         optional=(
             "type", "length_km", "capacity_mw", "installed", "retired", "cost", "repair_cost", "maintenance_cost",
             "failures_per_year", "mttf_h", "mttr_h", "unavailability", "life", "repair",
-            "dormancy", "start_failure", "switch_h", "stress_exponent",
+            "dormancy", "start_failure", "switch_h", "stress_exponent", *FEEDER_COLUMNS["equipment"],
         ),
         key=("equipment_id",),
         defaults={"type": "untyped"},
@@ -68,11 +69,11 @@ INPUTS: list[InputTable] = [
         "handbook",
         "Published figures for types that have no history.",
         required=("type", "source"),
-        one_of=("failures_per_year", "mttr_h"),
+        one_of=("failures_per_year", "mttr_h", "failures_per_km_year"),
         key=("type", "source"),
         rules=tuple(
             Rule(name, col(name) == 0, "A geometric mean cannot take 0. Give a figure above 0, or leave it empty.")
-            for name in ("failures_per_year", "mttr_h")
+            for name in ("failures_per_year", "mttr_h", "failures_per_km_year")
         ),
         assets=(),
     ),

@@ -6,6 +6,7 @@ import polars as pl
 
 from schemas.figures import UNBUILT
 from schemas.inputs import INPUTS
+from schemas.subjects.feeders import APART
 from schemas.tables import InputTable
 
 col = pl.col
@@ -51,7 +52,7 @@ def leave_out(tables: Mapping[str, pl.DataFrame], unbuilt: Collection[str]) -> d
     """
     kept = {}
     for name, whole in tables.items():
-        table, rows = INPUTS[name], whole
+        table, rows = INPUTS[name.removeprefix(APART)], whole
         if name == "equipment":
             is_unbuilt = col("equipment_id").is_in(list(unbuilt))
             rows = whole.with_columns(

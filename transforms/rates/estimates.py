@@ -40,7 +40,8 @@ def estimate_rates(
         rates = rates.join(history, on="equipment_id", how="left", maintain_order="left")
     is_bare = col("given_unavailability").is_not_null()
     for names, given, basis in ((_RATE, "given_rate", "basis"), (_MTTR, "given_mttr_h", "mttr_basis")):
-        is_given, figure, published = col(given).is_not_null() | is_bare, col(names[0]), _published(handbook, names[0])
+        is_given, figure = col(given).is_not_null() | is_bare, col(names[0])
+        published = _published(handbook, names[0]) if names == _MTTR else _published_rate(handbook)
         rates = rates.with_columns(
             pl.when(is_given).then(given).otherwise(figure.fill_null(published)).alias(names[0]),
             *(pl.when(~is_given & figure.is_not_null()).then(bound) for bound in names[1:]),
@@ -78,6 +79,7 @@ def _given(equipment: pl.DataFrame) -> pl.DataFrame:
     return equipment.with_columns(rate=RATE, mttr=MTTR).select(
         "equipment_id",
         "type",
+        "length_km",
         given_rate=rate.fill_null(implied_rate),
         given_mttr_h=mttr.fill_null(implied_mttr),
         given_unavailability=pl.when(rate.is_null() | mttr.is_null()).then(share),
@@ -90,6 +92,18 @@ def _published(handbook: pl.DataFrame | None, name: str) -> pl.Expr:
         return pl.lit(None, pl.Float64)
     means = handbook.sort("type", "source").group_by("type").agg(col(name).log().mean().exp())
     return col("type").replace_strict(means["type"], means[name], default=None, return_dtype=pl.Float64)
+
+
+def _published_rate(handbook: pl.DataFrame | None) -> pl.Expr:
+    """A source with only a rate per km gives that times the asset's length, and nothing for an asset with none."""
+    whole = _published(handbook, "failures_per_year")
+    if handbook is None or "failures_per_km_year" not in handbook.columns:
+        return whole
+    rate, per_km = col("failures_per_year"), col("failures_per_km_year")
+    sources = handbook.with_columns(either=rate.fill_null(per_km), is_per_km=rate.is_null()).drop_nulls("either")
+    shares = sources.group_by("type").agg(col("is_per_km").mean())
+    share = col("type").replace_strict(shares["type"], shares["is_per_km"], default=None, return_dtype=pl.Float64)
+    return (_published(sources, "either") * col("length_km").pow(share)).fill_null(whole)
 
 
 def _from_history(assets: pl.DataFrame, estimator: str) -> pl.DataFrame:
