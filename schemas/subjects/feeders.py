@@ -29,7 +29,7 @@ class FeedersSettings(Section):
         default="all", description="`permanent` leaves the temporary faults out."
     )
     meshed: Annotated[list[str], OneOrMore] = Field(
-        default=[], description="The systems that are meshed; the rest are radial."
+        default=[], max_length=0, description="The systems that are meshed; the rest are radial."
     )
     normal_weather_h: float | None = Field(default=None, gt=0, description="The mean length of normal weather.")
     adverse_weather_h: float | None = Field(default=None, gt=0, description="The mean length of adverse weather.")

@@ -66,7 +66,9 @@ def _located(loads: pl.DataFrame, tables: Tables) -> tuple[pl.DataFrame, list[pl
     strangers = loads.join(locations, on="location_id", how="anti")
     problems = []
     if strangers.height and locations.height:
-        free = locations.join(loads, on="location_id", how="anti").select(spelt="location_id", fold=folded("location_id"))
+        free = locations.join(loads, on="location_id", how="anti").select(
+            spelt="location_id", fold=folded("location_id")
+        )
         alike = strangers.with_columns(fold=folded("node")).join(free.filter(col("fold").is_unique()), on="fold")
         message = pl.format('Read as the location "{}". Spell it so to be sure.', "spelt")
         problems.append(problems_at(alike.sort("system", "node"), "terminals", "node", message, "system-spelling"))
@@ -98,6 +100,10 @@ def _is_live(system: System, tree: Reach) -> np.ndarray:
 def build_systems(settings: Settings, tables: Tables) -> Built:
     """Raises `InputError`."""
     feeders = settings.feeders
+    if APART + "terminals" not in tables:
+        refuse_errors(
+            [problems_at(tables["devices"].head(1), "devices", "system", "devices is not applied in this version.")]
+        )
     empty = {name: INPUTS[name].empty() for name in ("branches", "terminals", "devices", "equipment")}
     tables = empty | {name.removeprefix(APART): rows for name, rows in tables.items()}
     refuse_errors(checks.row_problems(tables))

@@ -67,7 +67,8 @@ def figure_problems(assets: pl.DataFrame, feeders: FeedersSettings) -> Iterator[
         for column in columns:
             idle = rows.filter(col(column) != (1 if column == "active_share" else 0))
             message = pl.format(
-                f"This column is not applied to {{}}: it is for {kind} systems. Check meshed, under [feeders].", "system"
+                f"This column is not applied to {{}}: it is for {kind} systems. Check meshed, under [feeders].",
+                "system",
             )
             idle = idle.join(others, on="name", how="anti", maintain_order="left")
             firsts = idle.unique("system", keep="first", maintain_order=True)

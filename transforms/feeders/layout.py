@@ -86,7 +86,9 @@ def _on_branches(devices: pl.DataFrame, branches: pl.DataFrame) -> tuple[pl.Data
         "{} is not at an end of its branch {}, which runs from {} to {}. Give one of those nodes.",
         "device", "equipment_id", "one_end", "other_end",
     )  # fmt: skip
-    lacking = pl.format("{} sits on this asset, which is no branch of its system. Correct it, or add the branch.", "device")
+    lacking = pl.format(
+        "{} sits on this asset, which is no branch of its system. Correct it, or add the branch.", "device"
+    )
     return seated, [
         problems_at(astray, "devices", "node", message),
         problems_at(seated.filter(col("one_end").is_null()), "devices", "equipment_id", lacking),
@@ -140,4 +142,6 @@ def lay_out(tables: Tables) -> Layout:
     vertices = _looked_up(vertices, "name", assets.filter(is_node), "asset", "asset")
     vertices = vertices.join(sources, on=["system", "vertex"], how="left", maintain_order="left")
     vertices = vertices.with_columns(col("asset").fill_null(NONE), col("is_source").fill_null(False))
-    return Layout(vertices, edges.sort("system", "tail", "head", "asset", "device"), assets, devices, terminals, warnings)
+    return Layout(
+        vertices, edges.sort("system", "tail", "head", "asset", "device"), assets, devices, terminals, warnings
+    )
