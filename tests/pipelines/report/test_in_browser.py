@@ -46,7 +46,7 @@ def sections(page):
 def test_the_example_opens_offline_with_its_figures_and_prints(browser, tmp_path):
     run = run_direct(EXAMPLES / "utility", tmp_path)
     page, events = opened(browser, run.path / "report.html")
-    assert sections(page)[:3] == ["headlines", "priorities", "warnings"]
+    assert sections(page)[:4] == ["headlines", "investments", "priorities", "warnings"]
     assert set(sections(page)) >= set(ALL_SECTIONS) - {"mission", "simulation"}
     assert page.evaluate(UNTIDY) == []
     assert page.locator(".fault, .empty, script, [src]").count() == 0
@@ -54,8 +54,13 @@ def test_the_example_opens_offline_with_its_figures_and_prints(browser, tmp_path
     assert {link.removeprefix("#") for link in links} <= set(sections(page))
 
     lole = run.polars("uncertainty").filter(model="adequacy", figure="lole_h").row(0, named=True)
-    shown = re.search(r"(\S+) h a year\s+90% interval (\S+) to (\S+)", page.locator(".tiles a").first.inner_text())
+    shown = re.search(r"(\S+) h a year\s+90% interval (\S+) to (\S+)", page.locator(".tiles a").nth(1).inner_text())
     assert [*map(float, shown.groups())] == pytest.approx([lole["value"], lole["p05"], lole["p95"]], rel=0.005)
+    assert page.locator(".tiles a").first.inner_text().startswith("Best plan")
+    projects = run.polars("investments").sort("rank")
+    assert 0 < (projects["net_per_year"] > 0).sum() < projects.height
+    listed = page.locator("#investments table").last.locator("tbody tr:not(.foot) td:first-child")
+    assert listed.all_inner_texts() == projects["project"].to_list()
     first = run.polars("asset_priorities").sort("rank")["equipment_id"].head(6).to_list()
     assert page.locator("#priorities tbody tr:not(.foot) td:nth-child(2)").all_inner_texts()[:6] == first
 
