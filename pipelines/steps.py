@@ -23,6 +23,7 @@ class Step:
     when: str | None = None  # a section, or "section.key", of the settings that switches it on
     check: str | None = None  # what `gridrel check` calls in place of a function that may take long
     models: str | None = None  # gives the step's `Model`s, from the settings and the tables that it read and made
+    is_listing: bool = False  # it only lists the rows that it reads, so for a long table it is not cached
 
     @property
     def reads(self) -> tuple[str, ...]:
@@ -51,8 +52,18 @@ _SUBJECT_STEPS = (
     Step(
         "history", "rates", "transforms.rates.history:outage_history",
         needs=("equipment",), needs_one_of=("outages", "sag_outages"), uses=("units",),
-        makes=("outage_statistics", "type_rates", "_times", "_trend_sums"),
+        makes=("outage_statistics", "type_rates", "asset_history", "type_history", "_times", "_trend_sums"),
         settings=("rates", "life"),
+    ),
+    Step(
+        "outage_events", "rates", "transforms.rates.events:list_outage_events", when="publish.events",
+        needs=("equipment",), needs_one_of=("outages", "sag_outages"), uses=("units", "_carried_outages"),
+        makes=("outage_events",), is_listing=True,
+        settings=("rates", "life"),
+    ),
+    Step(
+        "assets", "rates", "transforms.rates.assets:list_assets",
+        needs=("equipment",), uses=("units", "_carried_equipment"), makes=("assets",), is_listing=True,
     ),
     Step(
         "rates", "rates", "transforms.rates.estimates:estimate_rates",
@@ -136,8 +147,20 @@ _SUBJECT_STEPS = (
         needs=("interruptions",), uses=("locations", "served", "damage"),
         makes=(
             "service_indices", "daily_saidi", "service_by_cause", "service_by_kind", "worst_feeders",
-            "location_indices", "service_gaps", "interruption_costs",
+            "location_indices", "service_gaps", "interruption_costs", "service_history", "_recounted",
         ),
+        settings=("service",),
+    ),
+    Step(
+        "interruption_events", "service", "transforms.service.listing:list_interruptions", when="publish.events",
+        needs=("interruptions", "daily_saidi", "_recounted"), uses=("locations", "_carried_interruptions"),
+        makes=("interruption_events",), is_listing=True,
+        settings=("service",),
+    ),
+    Step(
+        "served_locations", "service", "transforms.service.listing:list_locations",
+        needs=("interruptions",), uses=("locations", "_carried_locations"),
+        makes=("served_locations",), is_listing=True,
         settings=("service",),
     ),
     Step(

@@ -161,6 +161,11 @@ class TableSettings(Section):
     keep: dict[str, Texts] = Field(
         default={}, description="For a column, by the file's header: the values of the rows to keep."
     )
+    carry: Texts = Field(
+        default=[],
+        description="Headers of columns to publish as text, for `equipment`, `locations`, `outages` and "
+        "`interruptions`. `Voltage (kV)` is published as `voltage_kv`.",
+    )
     missing: Texts = Field(default=[], description="Words that stand for an empty cell.")
     distinct: bool = Field(
         default=False, description="Keep the first row of each key, for a register taken from a log."

@@ -6,9 +6,11 @@ from functools import cached_property
 import polars as pl
 
 from schemas import fields
+from schemas.fields import Field
 from schemas.problems import FILE, ROW
 
 col = pl.col
+CARRIED = "_carried_"  # before a table's name: the columns that its `carry` names, row for row
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,8 @@ class ResultTable:
     keys: str
     columns: str
     nullable_keys: tuple[str, ...] = ()
+    carries: str | None = None  # the input table whose carried columns follow the declared ones
+    is_compared: bool = True  # false for the long tables that others sum up
 
     @property
     def key(self) -> list[str]:
@@ -87,7 +91,24 @@ class ResultTable:
         names = [name + suffix for name, _, extra in entries for suffix in ["", *companions[extra]]]
         return {name: fields.field(name, self.name) for name in names}
 
+    def fields_of(self, rows: pl.DataFrame | None) -> dict[str, Field]:
+        """The declared fields and, in a table that carries any, one of text for each other column of these rows."""
+        if rows is None or not self.carries:
+            return self.fields
+        description = f"Carried from `{self.carries}`, as it is written there."
+        return self.fields | {
+            name: Field(name, description, "text") for name in rows.columns if name not in self.fields
+        }
+
+    def published_fields(self, rows: pl.DataFrame) -> dict[str, Field]:
+        return self.fields_of(rows) | {"run_id": fields.field("run_id")}
+
+    def with_carried(self, rows: pl.DataFrame, carried: pl.DataFrame | None) -> pl.DataFrame:
+        """The declared columns of these rows, and then the carried ones."""
+        declared = rows.select(list(self.fields))
+        return declared if carried is None else declared.hstack(carried)
+
     def typed(self, rows: pl.DataFrame | None) -> pl.DataFrame:
-        """Exactly the declared columns and types; an empty table for None."""
-        schema = pl.Schema({name: field.dtype for name, field in self.fields.items()})
+        """Exactly the table's columns and types; an empty table for None."""
+        schema = pl.Schema({name: field.dtype for name, field in self.fields_of(rows).items()})
         return schema.to_frame() if rows is None else rows.select(schema.names()).cast(schema)

@@ -80,6 +80,14 @@ def history(name: str, kind: Kind, km: float) -> Iterator[tuple[str, ...]]:
         overhaul = max(overhaul, now + 1)
 
 
+def region_and_voltage(name: str, kind: str, areas: dict[str, str]) -> tuple[str, str]:
+    """Columns of the register that no analysis reads: the study carries them, for a dashboard to filter by."""
+    rng = generator(f"place {name}")
+    is_switched = kind in ("transformer", "breaker", "busbar")
+    voltage = kind.split()[1] if kind.startswith("line") else rng.choice(["69", "230"]) if is_switched else ""
+    return areas.get(name) or rng.choice(list(PEAKS_MW)), voltage
+
+
 def hourly_loads() -> Iterator[tuple[str, str, int]]:
     """A winter and a summer peak; each area has its own level on one daily shape."""
     hours = np.arange(8760)
@@ -118,11 +126,15 @@ def make(folder: Path) -> None:
         (f"BAT-00{k + 1}", "battery bank", "", "", 30_000, "", "", loss, 30_000)
         for k, loss in enumerate(BATTERY_LOSSES)
     ]
+    unit_areas = {name: area for name, area, _ in units}
     write(
         folder / "equipment.csv",
         "equipment_id type length_km capacity_mw cost failures_per_year mttr_h repair_cost maintenance_cost "
-        "dormancy start_failure",
-        [(*row, *[""] * (11 - len(row))) for row in equipment + batteries + diesels],
+        "dormancy start_failure Region Voltage_kV",
+        [
+            (*row, *[""] * (11 - len(row)), *region_and_voltage(*row[:2], unit_areas))
+            for row in equipment + batteries + diesels
+        ],
     )
     write(
         folder / "outages.csv", "equipment_id start end kind cause", sorted(outages, key=lambda row: (row[1], row[0]))

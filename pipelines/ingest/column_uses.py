@@ -21,6 +21,8 @@ def _uses(sheet: ParsedSheet) -> Iterator[tuple]:
             names.append("keep")
         elif at in sheet.member_columns:
             names.append("member")
+        if at in match.carried.values():
+            names.append("carry")
         factor = next((source.factor for source in readers if source.factor != 1), None)
         if name or names or sheet.cells[str(at)].count():
             column = name if name and times[name] == 1 else f"{name} (column {at + 1})".lstrip()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from pipelines.ingest.carrying import carried_name, carry_problems
 from pipelines.ingest.guessing.fields import Choice, together
 from pipelines.ingest.guessing.profile import profiles_of
 from pipelines.ingest.guessing.tables import guess_table
@@ -50,6 +51,7 @@ def is_data(header: list[str]) -> bool:
 def seek(table: InputTable, options: TableSettings) -> Sought:
     """With every header that the table may have."""
     names = [*_spellings(table), *options.keep, *(header for headers in options.columns.values() for header in headers)]
+    names += options.carry
     names += [
         part for f in table.fields.values() if f.type == "time" for parts in _time_parts(f.name) for part in parts
     ]
@@ -57,7 +59,8 @@ def seek(table: InputTable, options: TableSettings) -> Sought:
 
 
 def setting_problems(table: InputTable, options: TableSettings) -> Iterator[pl.DataFrame]:
-    """Names in `columns` and `values` that the table does not have."""
+    """Names in `columns` and `values` that the table does not have, and those in `carry` that cannot be published."""
+    yield from carry_problems(table.name, options)
     spellings = _spellings(table)
     if options.interval_min and not table.duration:
         message = "Only outages and interruptions take interval_min. Remove it."
@@ -72,7 +75,7 @@ def setting_problems(table: InputTable, options: TableSettings) -> Iterator[pl.D
 
 
 class ColumnMatch:
-    """`sources` by field, the positions of the `keep` columns, and the `problems` met on the way."""
+    """`sources` by field, the positions of the `keep` and the `carried` columns, and the `problems` met on the way."""
 
     def __init__(self, table: InputTable, options: TableSettings, sheet: Sheet, file: str) -> None:
         self.table, self.options, self.header, self._cells = table, options, sheet.header, sheet.cells
@@ -80,6 +83,7 @@ class ColumnMatch:
         self.problems: list[pl.DataFrame] = []
         self.sources: dict[str, list[Source]] = {}
         self.keep = {self._demand(header, "keep"): values for header, values in options.keep.items()}
+        self.carried = {carried_name(header): self._demand(header, "carry") for header in options.carry}
         self._mapped = {_spellings(table)[name][0].name for name in options.columns}
         for name, headers in options.columns.items():
             self._add(name, [self._demand(header, "columns") for header in headers])
@@ -91,7 +95,8 @@ class ColumnMatch:
         self.unused = {at: header for at, header in enumerate(self.header) if at not in used}
         if not self.problems:  # a header that is misspelt in `columns` may be the very one
             self._report_absent()
-        self._report_unusable(sheet, set(range(len(self.header))) if table.is_matrix else used | set(self.keep))
+        read = range(len(self.header)) if table.is_matrix else (*used, *self.keep, *self.carried.values())
+        self._report_unusable(sheet, set(read))
 
     @property
     def lacks_columns(self) -> bool:

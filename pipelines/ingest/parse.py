@@ -24,7 +24,7 @@ from schemas.mends import mend
 from schemas.names import fold
 from schemas.problems import FILE, ROW, problems_at, refuse_errors, warning
 from schemas.settings import TableSettings
-from schemas.tables import InputTable
+from schemas.tables import CARRIED, InputTable
 
 FINGERPRINT = "_fingerprint"
 FILE_STEM = "$file"  # in `columns`, as if each row had a cell with the name of its file
@@ -65,6 +65,9 @@ class ParsedSheet:
             )
             self._report(self.cells[OVERFLOW].is_not_null(), None, message, self.cells[OVERFLOW])
         self.rows = self.rows.with_columns(**self._fields())
+        if self.match.carried:
+            carried = {CARRIED + name: self._present(str(at), False) for name, at in self.match.carried.items()}
+            self.rows = self.rows.hstack(self.cells.select(**carried))
         if table.is_log:
             by_header = sorted(self._texts, key=lambda at: fold(sheet.header[int(at)]))
             hashes = self.cells.lazy().select(pl.struct(by_header).hash().alias(FINGERPRINT)).collect()

@@ -11,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from pipelines.ingest import references
+from pipelines.ingest.carrying import split_carried
 from pipelines.ingest.column_uses import input_columns
 from pipelines.ingest.columns import ColumnMatch, seek
 from pipelines.ingest.confinement import OUTSIDE, Served
@@ -51,6 +52,7 @@ class Study:
     origins: dict[tuple[str, str], Origin] = field(default_factory=dict)  # by table and file
     columns: pl.DataFrame = field(default_factory=input_columns)  # what was made of each column of each file
     whole: dict[str, pl.DataFrame] = field(default_factory=dict)  # as written, where `tables` lacks unbuilt assets
+    carried: dict[str, pl.DataFrame] = field(default_factory=dict)  # the columns of `carry`, row for row
 
 
 class _Reading:
@@ -174,7 +176,8 @@ class _Reading:
         problems = gather([problems, partial_projects(problems), as_written(of_unbuilt, origins, rows)])
         if errors(of_unbuilt).height:
             raise InputError(problems)
-        return Study(self.settings, today, problems, inputs, origins, columns, whole)
+        (today, carried), (whole, _) = split_carried(today), split_carried(whole)
+        return Study(self.settings, today, problems, inputs, origins, columns, whole, carried)
 
 
 def study_folder(folder: Path) -> Path:

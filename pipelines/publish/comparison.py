@@ -192,7 +192,7 @@ def compare_runs(
     old, new = runs = _open("before", before), _open("after", after)
     rows, figures, labels = [_ROWS.to_frame()], [_MOVES.to_frame()], [_CHANGES.to_frame()]
     for table in RESULTS.values():
-        if table.key and all(table.name in run.tables for run in runs):
+        if table.key and table.is_compared and all(table.name in run.tables for run in runs):
             both, names, lone = _paired(table, runs)
             numbers = [name for name in names if table.fields[name].dtype.is_numeric()]
             rows += lone

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from pipelines.publish.run import MANIFEST, REPORT
+from pipelines.publish.run import MANIFEST, PACKAGE, REPORT
 
 OWN, RUNS, HELD = ".gridrel", "runs", "held"
 _RUN_ID = re.compile(r"\d{8}T\d{6}\.\d{3}Z-[0-9a-f]{6}")
@@ -40,7 +40,7 @@ def own_manifest(folder: Path) -> dict | None:
 
 def own_files(tables: Iterable[str]) -> set[str]:
     """The names that gridrel may write in the folder of a run with these tables."""
-    return {MANIFEST, REPORT, *(f"{table}.parquet" for table in tables)}
+    return {MANIFEST, PACKAGE, REPORT, *(f"{table}.parquet" for table in tables)}
 
 
 def holds_only_its_run(folder: Path) -> bool:

@@ -6,7 +6,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from schemas.fields import Field, field
+from schemas.fields import Field
 from schemas.tables import ResultTable
 
 _GROUP_ROWS = 250_000  # converted at a time, so that a large table is never held twice
@@ -25,7 +25,7 @@ def _arrow_field(entry: Field) -> pa.Field:
 
 
 def write_table(file: BinaryIO, table: ResultTable, rows: pl.DataFrame, run_id: str) -> None:
-    fields = (table.fields | {"run_id": field("run_id")}).values()
+    fields = table.published_fields(rows).values()
     schema = pa.schema(map(_arrow_field, fields), metadata={"description": table.description})
     if "run_id" not in table.fields:
         rows = rows.with_columns(run_id=pl.lit(run_id))

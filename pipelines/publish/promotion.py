@@ -76,7 +76,7 @@ def _publish(folder: Path) -> Run:
         home = out / RUNS / run.run_id
         if not home.exists():
             shutil.copytree(folder, aside := scratch / run.run_id, ignore=shutil.ignore_patterns("runs.parquet"))
-            write_run(aside, {"runs": runs}, None, run.manifest | {"is_held": False, "row_counts": counts})
+            write_run(aside, {"runs": runs}, {}, run.manifest | {"is_held": False, "row_counts": counts})
             make_latest(aside, out, scratch)
         discard([folder, *leaving], scratch / "gone")
         return Run(home)

@@ -17,8 +17,9 @@ from pipelines.cache.digests import code_digest
 from pipelines.ingest.study import Study
 from pipelines.publish.folder import HELD, RUNS, check_latest, expired, publishing, run_folders
 from pipelines.publish.history import earlier_rows, own_row
+from pipelines.publish.package import data_package
 from pipelines.publish.parquet import write_table
-from pipelines.publish.run import FORMAT_VERSION, MANIFEST, REPORT, Run
+from pipelines.publish.run import FORMAT_VERSION, MANIFEST, PACKAGE, REPORT, Run
 from pipelines.publish.since import asset_counts, doubts_since
 from pipelines.publish.switch import discard, durable, make_latest, rename, sync
 from pipelines.report import render
@@ -113,7 +114,8 @@ def publish(out: Path, run: Evaluated) -> Run:
         manifest |= {"is_held": is_held, "row_counts": {name: rows.height for name, rows in tables.items()}}
         if is_held and settings.publish.copy_to:
             manifest["study_folder"] = str(run.folder)  # where `promote` finds `copy_to`, which may hold a password
-        write_run(aside := scratch / run_id, tables, page, manifest)
+        package = json.dumps(data_package(tables, manifest), indent=2)
+        write_run(aside := scratch / run_id, tables, {REPORT: page, PACKAGE: package}, manifest)
 
         home = _hold(aside, out) if is_held else make_latest(aside, out, scratch)
         discard(leaving, scratch / "gone")
@@ -127,14 +129,14 @@ def _hold(aside: Path, out: Path) -> Path:
     return home
 
 
-def write_run(folder: Path, tables: Tables, page: str | None, manifest: dict[str, Any]) -> None:
+def write_run(folder: Path, tables: Tables, texts: Mapping[str, str], manifest: dict[str, Any]) -> None:
     folder.mkdir(exist_ok=True)
     for name, rows in tables.items():
         with durable(folder / f"{name}.parquet") as file:
             write_table(file, RESULTS[name], rows, manifest["run_id"])
-    if page is not None:
-        with durable(folder / REPORT) as file:
-            file.write(page.encode())
+    for name, text in texts.items():
+        with durable(folder / name) as file:
+            file.write(text.encode())
     with durable(folder / MANIFEST) as file:
         file.write(json.dumps(manifest, indent=2).encode())
     sync(folder)

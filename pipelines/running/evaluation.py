@@ -19,7 +19,10 @@ from pipelines.running.stages import VALIDATE, Stage, Stages, reading_of
 from pipelines.running.step_call import StepCall, Tables, import_steps, on_threads
 from pipelines.steps import Step
 from schemas.problems import InputError, gather
+from schemas.tables import CARRIED
 from transforms.changes.unbuilt import WHOLE
+
+_LONG_LIST = 200_000  # rows, beyond which a listing would crowd the costly steps out of the cache
 
 
 @dataclass
@@ -89,6 +92,7 @@ class Evaluation:
         """Waits only for the earlier steps that make a table which it reads."""
         step, tables = self.steps[at], dict(self.study.tables)
         tables |= {WHOLE + name: rows for name, rows in self.study.whole.items()}
+        tables |= {CARRIED + name: rows for name, rows in self.study.carried.items()}
         makers: dict[str, str] = {}
         for place, other in enumerate(self.steps[:at]):
             if set(other.makes) & set(step.reads):
@@ -99,7 +103,7 @@ class Evaluation:
         if not tables.keys() >= set(step.needs) or (step.needs_one_of and tables.keys().isdisjoint(step.needs_one_of)):
             return Done()
         read = {name: tables[name] for name in step.reads if name in tables}
-        after = [makers.get(name) or reading_of(name.removeprefix(WHOLE)) for name in read]
+        after = [makers.get(name) or reading_of(name.removeprefix(WHOLE).removeprefix(CARRIED)) for name in read]
         if makers.keys().isdisjoint(read):  # the others follow it by way of these
             after.append(VALIDATE)
         with self._cores.one() if self._cores else nullcontext():
@@ -131,7 +135,8 @@ class Evaluation:
             return Done(problems=[refusal.problems], is_withheld=True, is_refused=True)
 
     def _recall_or_compute(self, at: int, call: StepCall) -> Tables:
-        if self.cache is None:
+        is_long_list = call.step.is_listing and sum(map(len, call.tables.values())) > _LONG_LIST
+        if self.cache is None or is_long_list:
             return self._compute(at, call)
         with self._hashing:
             for rows in call.tables.values():

@@ -219,4 +219,4 @@ def analyse(
     frames, written, names = as_frames("tables", tables), as_settings(settings), as_only(only)
     _, results = evaluate(study_from_frames(frames, written), names)
     warn_of_doubts(results["problems"])
-    return {name: rows.select(list(RESULTS[name].fields)).to_pandas() for name, rows in results.items()}
+    return {name: rows.select(list(RESULTS[name].fields_of(rows))).to_pandas() for name, rows in results.items()}

@@ -206,7 +206,12 @@ def _lines(results: Results) -> Iterator[str]:
 
 def _history(results: Results) -> Row:
     year = _last_year(results)
-    return {"service_year": year["period"], "saifi": year["saifi"], "saidi_min": year["saidi_min"]}
+    return {
+        "service_year": year["period"],
+        "saifi": year["saifi"],
+        "saidi_min": year["saidi_min"],
+        "saidi_normal_min": year["normal_saidi_min"],
+    }
 
 
 SECTION = Section(

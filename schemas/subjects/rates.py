@@ -79,7 +79,16 @@ INPUTS: list[InputTable] = [
     ),
 ]  # fmt: skip
 
+_SUMS = "failures momentary_failures service_h forced_h planned_h derated_equivalent_h"
+
 RESULTS: list[ResultTable] = [
+    ResultTable(
+        "assets",
+        "The register of assets, with the columns that `carry` names under `[tables.equipment]`.",
+        "equipment_id",
+        "type length_km capacity_mw installed retired is_built",
+        carries="equipment",
+    ),
     ResultTable(
         "outage_statistics",
         "What the log says of each asset, with or without outages.",
@@ -101,5 +110,28 @@ RESULTS: list[ResultTable] = [
         "equipment_id",
         """type failures_per_year+bounds mttr_h+bounds unavailability basis mttr_basis sustained_per_year
         momentary_per_year""",
+    ),
+    ResultTable(
+        "asset_history",
+        "The sums of `outage_statistics`, for each local year in which the asset was observed.",
+        "equipment_id year",
+        f"type {_SUMS}",
+        is_compared=False,
+    ),
+    ResultTable(
+        "type_history",
+        "The sums of `outage_statistics`, for each local month in which an asset of the type was observed.",
+        "type month",
+        f"period_start {_SUMS}",
+        is_compared=False,
+    ),
+    ResultTable(
+        "outage_events",
+        "Each merged full outage that starts or has hours while its asset is observed, uncut, with the columns that "
+        "`carry` names under `[tables.outages]`.",
+        "equipment_id kind start",
+        "end duration_h cause log_rows file row",
+        carries="outages",
+        is_compared=False,
     ),
 ]

@@ -23,6 +23,9 @@ class PublishSettings(Section):
         gt=1,
         description="A doubt where only logs have changed, and a headline figure has moved by more than this factor.",
     )
+    events: bool = Field(
+        default=True, description="False leaves out `outage_events` and `interruption_events`, for very large logs."
+    )
     copy_to: Annotated[str, WithoutPasswords] | None = Field(
         default=None,
         description='Where each published run is copied: a URL such as `"s3://dashboards/north"`, or a folder.',
@@ -75,6 +78,6 @@ RESULTS: list[ResultTable] = [
         """created study_name window_start window_end analyses overrides package_version is_kept warnings doubts
         skipped_rows
         assets failures forced_h lolp+se lole_h+se eens_mwh+se lolf+se worst_unavailability service_year saifi
-        saidi_min trips_per_year""",
+        saidi_min saidi_normal_min trips_per_year""",
     ),
 ]

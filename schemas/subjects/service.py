@@ -138,10 +138,37 @@ _PART = "saifi saidi_min caidi_min saidi_share customers_interrupted customer_mi
 RESULTS: list[ResultTable] = [
     ResultTable(
         "service_indices",
-        "The indices of the system and of each feeder, by year and month, with and without major event days.",
+        "The indices of the system and of each feeder, by year and month, with and without major event days. Its rows "
+        "overlap: choose one `scope_level`, one `period_level` and one `days` before adding any up.",
         "scope period days",
         """saifi saidi_min caidi_min ctaidi_min caifi asai asifi asidi_min cemi cemsmi maifi maifi_e dec_h fec
-        sustained_events mean_event_min customers_served customers_interrupted customer_min""",
+        sustained_events mean_event_min customers_served customers_interrupted customer_min
+        scope_level period_level period_start is_partial""",
+    ),
+    ResultTable(
+        "service_history",
+        "The sums behind SAIFI, SAIDI and MAIFI, for each feeder and local day with an interruption.",
+        "feeder date",
+        "customer_interruptions customer_min momentary_interruptions is_major_day",
+        nullable_keys=("feeder",),
+        is_compared=False,
+    ),
+    ResultTable(
+        "interruption_events",
+        "Each row of the log that counts in the indices, with the columns that `carry` names under "
+        "`[tables.interruptions]`.",
+        "file row",
+        """start end date duration_min customers customer_min momentary_interruptions feeder location_id event_id cause
+        kind is_sustained is_major_day""",
+        carries="interruptions",
+        is_compared=False,
+    ),
+    ResultTable(
+        "served_locations",
+        "The register of locations, with the columns that `carry` names under `[tables.locations]`.",
+        "location_id",
+        "customers feeder kva load_mw sector",
+        carries="locations",
     ),
     ResultTable(
         "daily_saidi",

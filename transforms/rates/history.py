@@ -9,8 +9,11 @@ from schemas.problems import gather
 from schemas.settings import Settings
 from schemas.subjects.rates import IS_UNTIMED
 from transforms.compiled import as_array
+from transforms.rates.assets import with_unit_capacities
 from transforms.rates.doubts import SweptLog, outage_problems
 from transforms.rates.log import whole_log
+from transforms.rates.months import Months, empty_histories, history_tables, months_of, too_long
+from transforms.rates.months_kernel import Histories
 from transforms.rates.pooling import type_rates
 from transforms.rates.timeline_kernel import (
     FORCED,
@@ -31,7 +34,7 @@ from transforms.window import Window, observation_window
 from transforms.workers import Workers
 
 col = pl.col
-_CHUNK = 4096  # assets
+CHUNK = 4096  # assets
 _NEED_ENDS = ("momentary_failures", "forced_h", "forced_outage_rate", "equivalent_forced_outage_rate")
 
 
@@ -57,11 +60,17 @@ def outage_history(
     assets, asset, first, arrays = sorted_log(log, equipment, units, window)
     since, until = (as_array(assets[name].to_physical()) for name in ("since", "until"))
     types = np.array(assets["type"].rank("dense") - 1, np.int32)
-    sweep_from = partial(_sweep_chunk, arrays, first, (types, since, until), counting_of(settings))
-    totals, nests, failure_times = zip(*workers.map(sweep_from, range(0, assets.height, _CHUNK)), strict=True)
+    months = months_of(window, settings.study.timezone)
+    if (left_out := too_long(months, assets.height, assets["type"].n_unique())) is not None:
+        problems.append(left_out)
+        months = months.as_one()
+    sweep_from = partial(_sweep_chunk, arrays, first, (types, since, until), counting_of(settings), months)
+    totals, nests, failure_times, sums = zip(*workers.map(sweep_from, range(0, assets.height, CHUNK)), strict=True)
     statistics = _statistics(assets, np.vstack(totals))
+    histories = history_tables(sums, assets, types, months) if left_out is None else {}
     if IS_UNTIMED in log.columns and log[IS_UNTIMED].all(ignore_nulls=False):
-        statistics = statistics.with_columns(pl.lit(None, statistics.schema[name]).alias(name) for name in _NEED_ENDS)
+        statistics = _without_ends(statistics)
+        histories = {name: _without_ends(rows) for name, rows in histories.items()}
     if outages is not None:
         logged = slice(outages.height)  # the trips come after them
         swept = SweptLog(outages, assets, as_array(asset)[logged], types, arrays.kind[logged], np.vstack(nests))
@@ -69,9 +78,15 @@ def outage_history(
     return {
         "outage_statistics": statistics,
         "type_rates": type_rates(statistics, equipment),
+        **histories,
         **time_tables(failure_times, types, settings.life.max_times),
         "problems": gather(problems),
     }
+
+
+def _without_ends(table: pl.DataFrame) -> pl.DataFrame:
+    """With null for the figures that a log of failure times alone cannot give."""
+    return table.with_columns(pl.lit(None, table.schema[name]).alias(name) for name in _NEED_ENDS if name in table)
 
 
 def counting_of(settings: Settings) -> Counting:
@@ -93,11 +108,12 @@ def sorted_log(
 
 
 def _sweep_chunk(
-    log: LogArrays, first: np.ndarray, assets: tuple[np.ndarray, ...], counting: Counting, start: int
-) -> tuple[np.ndarray, np.ndarray, Times]:
-    types, since, until = (column[start : start + _CHUNK] for column in assets)
-    totals, nests, *failures = sweep(log, first[start:], since, until, counting)
-    return totals, nests, asset_times(types, totals[:, TOTALS.index("service_h")], *failures)
+    log: LogArrays, first: np.ndarray, assets: tuple[np.ndarray, ...], counting: Counting, months: Months, start: int
+) -> tuple[np.ndarray, np.ndarray, Times, Histories]:
+    types, since, until = (column[start : start + CHUNK] for column in assets)
+    histories = empty_histories(months, types)
+    totals, nests, *failures = sweep(log, first[start:], since, until, counting, histories)
+    return totals, nests, asset_times(types, totals[:, TOTALS.index("service_h")], *failures), histories
 
 
 def _statistics(assets: pl.DataFrame, totals: np.ndarray) -> pl.DataFrame:
@@ -115,13 +131,7 @@ def _statistics(assets: pl.DataFrame, totals: np.ndarray) -> pl.DataFrame:
 
 def _observed(equipment: pl.DataFrame, units: pl.DataFrame | None, window: Window) -> pl.DataFrame:
     """The assets by name, each with its capacity and its part [since, until) of the window."""
-    capacity = col("capacity_mw")
-    if units is not None:
-        capacity = capacity.fill_null(
-            col("equipment_id").replace_strict(units["equipment_id"], units["capacity_mw"], default=None)
-        )
-    return equipment.sort("equipment_id").with_columns(
-        capacity,
+    return with_unit_capacities(equipment.sort("equipment_id"), units).with_columns(
         since=pl.max_horizontal("installed", pl.lit(window.start)),
         until=pl.min_horizontal("retired", pl.lit(window.end)),
     )

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from transforms.compiled import inner_kernel, kernel
+from transforms.rates.months_kernel import DERATED, HOUR, MINUTE, Histories, add_asset, add_time
 
 FORCED, PLANNED, FORCED_DERATE, PLANNED_DERATE, UNTIMED = range(5)  # the last: forced, in a log that has no ends
 OPEN = 2**62  # the end of an outage that has none
-MINUTE, HOUR = 60_000_000, 3_600_000_000
 _APART = 24 * HOUR  # rows closer than this may be one failure, written twice
 TOTALS = (
     "failures", "momentary_failures", "repairs", "service_h", "forced_h", "planned_h", "derated_equivalent_h",
@@ -32,6 +32,17 @@ class Counting(NamedTuple):
     shortest: int  # shorter failures are left out of repair times and of what the models use
 
 
+class MergedOutages(NamedTuple):
+    """`row` is the earliest of the `log_rows` that were merged. `end` is `OPEN` where it is not known."""
+
+    asset: np.ndarray
+    kind: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    row: np.ndarray
+    log_rows: np.ndarray
+
+
 @kernel
 def group_rows(asset: np.ndarray, assets: int) -> tuple[np.ndarray, np.ndarray]:
     """A counting sort: asset a has the rows order[first[a]:first[a + 1]]."""
@@ -50,9 +61,9 @@ def group_rows(asset: np.ndarray, assets: int) -> tuple[np.ndarray, np.ndarray]:
 def merge_outages(start: np.ndarray, end: np.ndarray, kind: np.ndarray, chosen: np.ndarray, gap: int) -> np.ndarray:
     """The chosen intervals, sorted by start, joined where they overlap or lie within the gap.
 
-    A row of the result is the start, the end, and 1 if the length is known.
+    A row of the result is the start, the end, 1 if the length is known, its first interval, and their count.
     """
-    merged, n = np.empty((len(start), 3), np.int64), 0
+    merged, n = np.empty((len(start), 5), np.int64), 0
     for i in range(len(start)):
         if not chosen[i]:
             continue
@@ -60,10 +71,44 @@ def merge_outages(start: np.ndarray, end: np.ndarray, kind: np.ndarray, chosen: 
             merged[n - 1, 1] = max(merged[n - 1, 1], end[i])
         else:
             merged[n, 0], merged[n, 1], merged[n, 2] = start[i], end[i], 0
+            merged[n, 3], merged[n, 4] = i, 0
             n += 1
+        merged[n - 1, 4] += 1
         if kind[i] != UNTIMED:
             merged[n - 1, 2] = 1
     return merged[:n]
+
+
+@kernel
+def _by_start(log: LogArrays, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """These rows in the order of their starts, and the starts."""
+    start = log.start[rows]
+    if np.any(start[1:] < start[:-1]):
+        rows = rows[np.argsort(start, kind="mergesort")]
+        start = log.start[rows]
+    return rows, start
+
+
+@kernel
+def list_outages(
+    log: LogArrays, first: np.ndarray, since: np.ndarray, until: np.ndarray, gap: int, into: MergedOutages
+) -> int:
+    """Writes the merged outages that start or have hours in their asset's [since, until), and returns their count."""
+    n = 0
+    for a in range(len(since)):
+        rows, start = _by_start(log, log.order[first[a] : first[a + 1]])
+        end, kind = log.end[rows], log.kind[rows]
+        for wanted in (FORCED, PLANNED):
+            chosen = (kind == FORCED) | (kind == UNTIMED) if wanted == FORCED else kind == PLANNED
+            merged = merge_outages(start, end, kind, chosen, gap)
+            for i in range(len(merged)):
+                began, ended = merged[i, 0], merged[i, 1]
+                if since[a] <= began < until[a] or min(ended, until[a]) > max(began, since[a]):
+                    into.asset[n], into.kind[n], into.start[n] = a, wanted, began
+                    into.end[n] = ended if merged[i, 2] == 1 else OPEN
+                    into.row[n], into.log_rows[n] = rows[merged[i, 3]], merged[i, 4]
+                    n += 1
+    return n
 
 
 @inner_kernel
@@ -111,10 +156,10 @@ def _service(forced: np.ndarray, planned: np.ndarray, since: int, until: int) ->
 
 
 @kernel
-def _derated_h(start: np.ndarray, end: np.ndarray, depth: np.ndarray, service: np.ndarray) -> float:
-    """The deepest derate in force, integrated over the service intervals. NaN if its depth is unknown."""
+def _derated_h(start: np.ndarray, end: np.ndarray, depth: np.ndarray, service: np.ndarray, into: Histories) -> float:
+    """The deepest derate in force, integrated over the service intervals, and by month. NaN if its depth is unknown."""
     deepest = [(0.0, OPEN)]
-    total, i = 0.0, 0
+    total, i, month = 0.0, 0, 0
     for s in range(len(service)):
         now = service[s, 0]
         while now < service[s, 1]:
@@ -125,30 +170,28 @@ def _derated_h(start: np.ndarray, end: np.ndarray, depth: np.ndarray, service: n
                 heapq.heappop(deepest)
             then = min(service[s, 1], deepest[0][1], start[i] if i < len(start) else OPEN)
             total -= deepest[0][0] * (then - now)
+            month = add_time(into.by_month, into.edges, month, now, then, DERATED, -deepest[0][0])
             now = then
     return total / HOUR if np.isfinite(total) else np.nan
 
 
 @kernel
 def sweep(
-    log: LogArrays, first: np.ndarray, since: np.ndarray, until: np.ndarray, counting: Counting
+    log: LogArrays, first: np.ndarray, since: np.ndarray, until: np.ndarray, counting: Counting, histories: Histories
 ) -> tuple[np.ndarray, ...]:
     """A row of `TOTALS` for each asset, observed over [since, until); the nests; and the columns of the failures.
 
     Asset a has the rows log.order[first[a]:first[a + 1]]. A nest is a row and the count of the failures inside it.
     The failures' columns are the asset, its service time so far, the outage's length up to `until` (−1 if unknown),
     and whether it goes on. For an outage that began before `since`, the time is the negative of its age then.
+    Each asset is added to the `histories`.
     """
     totals = np.zeros((len(since), len(TOTALS)))
     room, seen, nested = first[len(since)] - first[0], 0, 0
     assets, clocks, lengths = np.empty(room, np.uint32), np.empty(room, np.int64), np.empty(room, np.int64)
     are_open, nests = np.empty(room, np.bool_), np.empty((room, 2), np.int64)
     for a in range(len(since)):
-        rows = log.order[first[a] : first[a + 1]]
-        start = log.start[rows]
-        if np.any(start[1:] < start[:-1]):
-            rows = rows[np.argsort(start, kind="mergesort")]
-            start = log.start[rows]
+        rows, start = _by_start(log, log.order[first[a] : first[a + 1]])
         end, kind = log.end[rows], log.kind[rows]
         for outer_kind in (FORCED, PLANNED):
             nested = _note_nests(rows, start, end, kind, outer_kind, since[a], until[a], nests, nested)
@@ -193,7 +236,8 @@ def sweep(
         out[3], out[4] = service_time / HOUR, forced_time / HOUR
         out[5] = (max(0, until[a] - since[a]) - service_time - forced_time) / HOUR
         if len(derates):
-            out[6] = _derated_h(start[derates], end[derates], log.depth[rows[derates]], service)
+            out[6] = _derated_h(start[derates], end[derates], log.depth[rows[derates]], service, histories)
+        add_asset(histories, a, forced, service, since[a], until[a])
         out[7] = mean if repairs else np.nan
         out[8] = np.sqrt(squares / (repairs - 1)) if repairs > 1 else np.nan
         out[9], out[10] = modelled, modelled_time / HOUR

@@ -6,15 +6,17 @@ import polars as pl
 from transforms.service.calendar import DAYS, Calendar
 from transforms.service.codes import distinct, positions
 from transforms.service.log import Log
-from transforms.service.network import Network
 from transforms.service.rows_kernel import take
 from transforms.service.tally_kernel import tally_parts
+from transforms.service.territory import Territory
 
 col = pl.col
 _SUMS = ("customers_interrupted", "customer_min")
 
 
-def breakdown(column: pl.Series, log: Log, network: Network, calendar: Calendar, is_major: np.ndarray) -> pl.DataFrame:
+def breakdown(
+    column: pl.Series, log: Log, territory: Territory, calendar: Calendar, is_major: np.ndarray
+) -> pl.DataFrame:
     """The system by year and month, and each feeder by year."""
     column = column.fill_null("unknown")
     names = distinct(column)
@@ -24,8 +26,8 @@ def breakdown(column: pl.Series, log: Log, network: Network, calendar: Calendar,
     months = by_month.with_columns(col("period") + years)
     whole = by_month.with_columns(period=pl.lit(pl.Series(calendar.year_of_period)).gather(col("period") + years))
     parts = [whole, months]
-    if network.feeders.len():
-        shape = (network.scopes.len(), 2 * years, names.len())
+    if territory.feeders.len():
+        shape = (territory.scopes.len(), 2 * years, names.len())
         parts.append(_sums(log.feeder, 2 * calendar.year_of_day + is_major, part, shape, log).filter(col("scope") > 0))
     cells = pl.concat(parts)
     cells = pl.concat([cells.with_columns(days=0), cells.filter(is_major=0).with_columns(days=1)])
@@ -34,13 +36,13 @@ def breakdown(column: pl.Series, log: Log, network: Network, calendar: Calendar,
     first = np.flatnonzero(cells.select(pl.struct(keys).is_first_distinct()).to_series())
     rows = cells[first].with_columns(pl.Series(name, np.add.reduceat(cells[name].to_numpy(), first)) for name in _SUMS)
     scope, period, days = (rows[name].to_numpy() for name in keys[:3])
-    served = network.customers_served[scope, calendar.year_of_period[period]]
+    served = territory.customers_served[scope, calendar.year_of_period[period]]
     interrupted, minutes = (rows[name].to_numpy() for name in _SUMS)
     total = rows.select(pl.struct(keys[:3]).rle_id()).to_series().to_numpy()
     with np.errstate(divide="ignore", invalid="ignore"):
         return pl.DataFrame(
             {
-                "scope": network.scopes.gather(scope),
+                "scope": territory.scopes.gather(scope),
                 "period": calendar.periods.gather(period),
                 "days": DAYS.gather(days),
                 column.name: names.gather(rows["part"]),

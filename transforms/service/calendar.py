@@ -31,6 +31,21 @@ class Calendar:
         self.year_of_period = np.concatenate([np.arange(len(self.years)), self.year_of_month])
         self.period_min = self.with_years(np.bincount(self.month_of_day, np.diff(self.edges) / MINUTE)[None])[0]
 
+    def described_periods(self) -> pl.DataFrame:
+        """Each of `periods` with its level, its first day, and whether the window lacks any of its days."""
+        days = self.dates.alias("date").to_frame()
+        return pl.concat(
+            days.group_by(period_start=pl.col("date").dt.truncate(length), maintain_order=True)
+            .agg(pl.first("date"), after=pl.last("date").dt.offset_by("1d"))
+            .select(
+                "period_start",
+                period_level=pl.lit(level),
+                is_partial=(pl.col("date") != pl.col("period_start"))
+                | (pl.col("after") != pl.col("period_start").dt.offset_by(length)),
+            )
+            for level, length in (("year", "1y"), ("month", "1mo"))
+        )
+
     def day_of(self, times: np.ndarray) -> np.ndarray:
         """Each time's day, from 0; −1 outside the window."""
         return find_days(times, self.edges)

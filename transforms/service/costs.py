@@ -8,9 +8,9 @@ from schemas.problems import problems_at, refuse_errors
 from transforms.service.calendar import Calendar
 from transforms.service.codes import distinct, positions
 from transforms.service.log import Log
-from transforms.service.network import Network
 from transforms.service.rows_kernel import take
 from transforms.service.tally_kernel import tally_costs
+from transforms.service.territory import Territory
 
 col = pl.col
 _UNKNOWN = "unknown"
@@ -42,14 +42,14 @@ def _lines(damage: pl.DataFrame, sectors: pl.Series) -> tuple[np.ndarray, np.nda
     return np.cumsum([0, *map(len, lines)]), np.concatenate(lines)
 
 
-def interruption_costs(damage: pl.DataFrame, log: Log, network: Network, calendar: Calendar) -> pl.DataFrame:
+def interruption_costs(damage: pl.DataFrame, log: Log, territory: Territory, calendar: Calendar) -> pl.DataFrame:
     """Cost = Σ kW lost × the sector's damage per kW at that duration; energy not supplied = Σ kW × hours.
 
     Interruptions with no location or no sector are those of the sector `unknown`.
     """
-    named = network.locations["sector"].extend_constant(None, 1).fill_null(_UNKNOWN)
+    named = territory.locations["sector"].extend_constant(None, 1).fill_null(_UNKNOWN)
     sectors = distinct(named)
-    places = positions(named, sectors), 1000 * network.by_location("load_mw")
+    places = positions(named, sectors), 1000 * territory.by_location("load_mw")
     rows = log.location, take(calendar.month_of_day, log.day), log.length, log.share, log.base
     sums = tally_costs(*rows, *places, *_lines(damage, sectors), calendar.months)
     sums = calendar.with_years(sums)

@@ -10,26 +10,27 @@ from transforms.service.calendar import DAYS, Calendar
 from transforms.service.customers_kernel import count_customers
 from transforms.service.events import Events, Momentary
 from transforms.service.log import Log
-from transforms.service.network import Network
 from transforms.service.rows_kernel import take
 from transforms.service.tally_kernel import SUMS, tally
+from transforms.service.territory import Territory
 from transforms.service.together import Together
 
 col = pl.col
+_SCOPE_LEVELS = pl.Series(["system", "feeder"])
 
 
 def service_indices(
-    settings: ServiceSettings, table: pl.DataFrame, log: Log, network: Network, calendar: Calendar,
+    settings: ServiceSettings, table: pl.DataFrame, log: Log, territory: Territory, calendar: Calendar,
     is_major: np.ndarray, together: Together,
 ) -> pl.DataFrame:  # fmt: skip
     """A row for each scope, period and kind of day, with the sums that its indices come from."""
-    scopes, cells = network.scopes.len(), 2 * calendar.months
+    scopes, cells = territory.scopes.len(), 2 * calendar.months
     cell_of_day = 2 * calendar.month_of_day + is_major
     events, cell = together(partial(Events, log), partial(take, cell_of_day, log.day))
     momentary, lasting = together(events.momentary, partial(events.sums, calendar, cell_of_day, scopes))
     by_row = (log.feeder, cell, log.length, log.customers, log.kva, log.is_sustained)
     reached, by_cell = together(
-        partial(_customer_counts, settings.cemi_n, log, network, calendar, cell, is_major, momentary),
+        partial(_customer_counts, settings.cemi_n, log, territory, calendar, cell, is_major, momentary),
         partial(tally, *by_row, momentary.is_event, momentary.customers, scopes, cells),
     )
     by_cell[0] = by_cell.sum(axis=0)
@@ -40,12 +41,13 @@ def service_indices(
     scope, period, days = np.indices(shape).reshape(3, -1)
     year = calendar.year_of_period[period]
     rows = pl.DataFrame(
-        {"scope": network.scopes.gather(scope), "period": calendar.periods.gather(period), "days": DAYS.gather(days)}
-        | {"customers_served": network.customers_served[scope, year], "kva_served": network.kva_served[scope, year]}
+        {"scope": territory.scopes.gather(scope), "period": calendar.periods.gather(period), "days": DAYS.gather(days)}
+        | {"customers_served": territory.customers_served[scope, year], "kva_served": territory.kva_served[scope, year]}
         | {"period_min": calendar.period_min[period]}
         | {name: values.ravel() for name, values in sums.items()},
         nan_to_null=True,
     )
+    rows = rows.with_columns(*calendar.described_periods()[period], scope_level=_SCOPE_LEVELS.gather(scope.clip(0, 1)))
     return _ratios(rows, settings.standard == "prodist")
 
 
@@ -72,19 +74,19 @@ def _ratios(sums: pl.DataFrame, is_prodist: bool) -> pl.DataFrame:
 
 
 def _customer_counts(
-    n: int, log: Log, network: Network, calendar: Calendar, cell: np.ndarray, is_major: np.ndarray,
+    n: int, log: Log, territory: Territory, calendar: Calendar, cell: np.ndarray, is_major: np.ndarray,
     momentary: Momentary,
 ) -> dict[str, np.ndarray]:  # fmt: skip
     """Unknown wherever a row that would count cannot be traced to the scope's own customers."""
-    names, scopes = ("reached", "often", "often_with_momentary"), network.scopes.len()
+    names, scopes = ("reached", "often", "often_with_momentary"), territory.scopes.len()
     counts = np.zeros((scopes, calendar.periods.len(), 2, len(names)))
-    if not network.has_locations or (len(log.row) and log.location[0] < 0):
+    if not territory.has_locations or (len(log.row) and log.location[0] < 0):
         return dict.fromkeys(names, counts[..., 0] + np.nan)
     rest = (is_major, momentary.base, momentary.customers, log.is_sustained, momentary.is_event, n)
     for period_of_day in (calendar.year_of_day, calendar.month_of_day + len(calendar.years)):
-        count_customers(counts, log.location, network.feeder, log.day, period_of_day, *rest)
+        count_customers(counts, log.location, territory.feeder, log.day, period_of_day, *rest)
     counts[0] = counts.sum(axis=0)
-    strays = np.flatnonzero((log.location < 0) | (log.feeder != take(network.feeder, log.location)))
+    strays = np.flatnonzero((log.location < 0) | (log.feeder != take(territory.feeder, log.location)))
     for at, is_counted in enumerate((log.is_sustained, log.is_sustained, log.is_sustained | momentary.is_event)):
         rows, unknown = strays[is_counted[strays]], np.zeros((scopes, 2 * calendar.months))
         unknown[log.feeder[rows], cell[rows]] = np.nan

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -9,14 +10,14 @@ import polars as pl
 from schemas.problems import problems_at
 from schemas.subjects.service import ServiceSettings
 from transforms.service.calendar import Calendar
-from transforms.service.network import Network
 from transforms.service.overlaps import pieces_of
 from transforms.service.overlaps_kernel import find_tangles
 from transforms.service.rows import Rows
 from transforms.service.rows_kernel import MINUTE, group_rows, sort_groups, take
+from transforms.service.territory import Territory
 from transforms.service.together import Together
 
-_SUSTAINED_FROM = {"ieee1366": 5 * MINUTE + 1, "prodist": 3 * MINUTE}
+SUSTAINED_FROM = {"ieee1366": 5 * MINUTE + 1, "prodist": 3 * MINUTE}
 
 
 @dataclass(frozen=True)
@@ -37,24 +38,34 @@ class Log:
     kva: np.ndarray
 
 
+class Counted(NamedTuple):
+    """`recounted` has, by `row` of the input, what counts in place of each that is skipped or overlaps another: the
+    `end` and `customers` of each of its pieces or, with none, one null end.
+    """
+
+    log: Log
+    recounted: pl.DataFrame
+    problems: list[pl.DataFrame]
+
+
 def counted_log(
     settings: ServiceSettings,
     rows: Rows,
     is_sound: np.ndarray,
-    network: Network,
+    territory: Territory,
     calendar: Calendar,
     together: Together,
-) -> tuple[Log, list[pl.DataFrame]]:
+) -> Counted:
     """The sound rows in order, with those that overlap at a location replaced by pieces that do not."""
-    locations, sustained = network.locations.height, _SUSTAINED_FROM[settings.standard]
+    locations, sustained = territory.locations.height, SUSTAINED_FROM[settings.standard]
     place = np.where(rows.location < 0, locations + rows.feeder, rows.location)
     place[~is_sound] = -1
-    order, first = group_rows(place, locations + network.scopes.len())
+    order, first = group_rows(place, locations + territory.scopes.len())
     halves = first[: len(first) // 2 + 1], first[len(first) // 2 :]
     together(*(partial(sort_groups, order, half, rows.start, rows.end, rows.customers, rows.kva) for half in halves))
     start, end, events = together(*(partial(take, values, order) for values in (rows.start, rows.end, rows.event)))
     tangled, heads = find_tangles(first[: locations + 1], start, end, events, sustained)
-    pieces, overlaps = pieces_of(rows, network, order[tangled], tangled, heads)
+    pieces, overlaps = pieces_of(rows, territory, order[tangled], tangled, heads)
 
     # Overlaps are settled before the window is applied: what continues an earlier interruption belongs to its day.
     pieces = pieces.filter(rows.day[pieces["row"].to_numpy()] >= 0)
@@ -81,25 +92,26 @@ def counted_log(
     length -= start
     problems = [overlaps]
     if rows.table["customers"].count():
-        whole = network.customers[location]
+        whole = territory.customers[location]
         if settings.partial_load == "share":
             np.divide(customers, whole, out=share, where=whole > 0)
         elif settings.partial_load is None:
-            problems.append(_overstated(rows, network, row[customers < 0.999 * share * whole]))
-    kva, day = together(partial(take, network.kva, location), partial(calendar.day_of, start))
+            problems.append(_overstated(rows, territory, row[customers < 0.999 * share * whole]))
+    kva, day = together(partial(take, territory.kva, location), partial(calendar.day_of, start))
     kva *= share
     if rows.table["kva"].count():
         stated = rows.kva[row] * spliced(np.ones(len(row)), "of_row")
         kva = np.where(np.isnan(stated), kva, stated)
-    return Log(
-        row, location, feeder, event, day, start, length, length >= sustained, customers, base, share, kva
-    ), problems
+    log = Log(row, location, feeder, event, day, start, length, length >= sustained, customers, base, share, kva)
+    replaced = pl.DataFrame({"row": np.concatenate([np.flatnonzero(~is_sound), order[tangled]])})
+    counted = pieces.select(pl.col("row").cast(pl.Int64), "end", pl.col("customers").fill_nan(None))
+    return Counted(log, replaced.join(counted, on="row", how="left").sort("row", "end", "customers"), problems)
 
 
-def _overstated(rows: Rows, network: Network, partial: np.ndarray) -> pl.DataFrame:
+def _overstated(rows: Rows, territory: Territory, partial: np.ndarray) -> pl.DataFrame:
     location = rows.location[partial]
-    takes_kva = np.isnan(rows.kva[partial]) & (network.kva[location] > 0)
-    partial = np.unique(partial[takes_kva | (network.by_location("load_mw")[location] > 0)])
+    takes_kva = np.isnan(rows.kva[partial]) & (territory.kva[location] > 0)
+    partial = np.unique(partial[takes_kva | (territory.by_location("load_mw")[location] > 0)])
     message = (
         f"{partial.size:,} rows, from this one on, have only some of a location's customers but lose all its load. "
         'Under [service] write partial_load = "share" to go by their share of its customers, or "whole" to keep this.'

@@ -4,21 +4,21 @@ import numpy as np
 import polars as pl
 
 from schemas.problems import ROW, problems_at
-from transforms.service.network import Network
 from transforms.service.overlaps_kernel import untangle
 from transforms.service.rows import Rows
+from transforms.service.territory import Territory
 
 col = pl.col
 
 
 def pieces_of(
-    rows: Rows, network: Network, tangled: np.ndarray, positions: np.ndarray, heads: np.ndarray
+    rows: Rows, territory: Territory, tangled: np.ndarray, positions: np.ndarray, heads: np.ndarray
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """What counts in place of these rows, in order, and the warnings.
 
     A piece starts with its `row`. `of_row` is its share of that row's customers, `of_peak` of the most out at once.
     """
-    capacity = network.customers[rows.location[tangled]]
+    capacity = territory.customers[rows.location[tangled]]
     has_no_count = np.isnan(rows.customers[tangled]) | (capacity == 0)  # it still has a load, which is out or not
     table = (
         rows.table[tangled]

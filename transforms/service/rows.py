@@ -8,17 +8,17 @@ import polars as pl
 from transforms.compiled import as_array
 from transforms.service.calendar import Calendar
 from transforms.service.codes import figures, first_with_name, positions
-from transforms.service.network import Network
 from transforms.service.rows_kernel import take
+from transforms.service.territory import Territory
 from transforms.service.together import Together
 
 
 class Rows:
     """In the file's order. `kva` is the row's own; `event` is the first row of the event."""
 
-    def __init__(self, table: pl.DataFrame, network: Network, calendar: Calendar, together: Together) -> None:
+    def __init__(self, table: pl.DataFrame, territory: Territory, calendar: Calendar, together: Together) -> None:
         self.table = table
-        together(self._number_events, partial(self._place, network), partial(self._time, calendar))
+        together(self._number_events, partial(self._place, territory), partial(self._time, calendar))
 
     def _number_events(self) -> None:
         names = self.table["event_id"]
@@ -27,16 +27,16 @@ class Rows:
             unnamed = names.is_null().arg_true().to_numpy()
             self.event[unnamed] = unnamed
 
-    def _place(self, network: Network) -> None:
+    def _place(self, territory: Territory) -> None:
         table = self.table
-        self.location = positions(table["location_id"], network.locations["location_id"])
-        self.feeder = take(network.feeder, self.location)
+        self.location = positions(table["location_id"], territory.locations["location_id"])
+        self.feeder = take(territory.feeder, self.location)
         self.is_misplaced = np.zeros(table.height, bool)  # its feeder is not its location's
         if table["feeder"].count():
-            own = network.feeder_of(table)
+            own = territory.feeder_of(table)
             self.is_misplaced = (own > 0) & (self.feeder > 0) & (own != self.feeder)
             self.feeder = np.where(self.feeder > 0, self.feeder, own)
-        self.customers = take(network.customers, self.location)
+        self.customers = take(territory.customers, self.location)
         if table["customers"].count():
             given = figures(table["customers"])
             self.customers = np.where(np.isnan(given), self.customers, given)

@@ -8,7 +8,7 @@ from schemas.subjects.service import ServiceSettings
 from transforms.logs.dated import YEAR_DAYS, DatedLog
 from transforms.logs.strays import holding_mend, main_days, usual_span
 from transforms.service.calendar import Calendar
-from transforms.service.network import Network
+from transforms.service.territory import Territory
 
 _SPARSE_SHARE = 50  # a mostly empty window may have one in so many of `max_rows`
 
@@ -35,14 +35,14 @@ def _blamed(log: DatedLog, message: str) -> pl.DataFrame:
     return log.blame(row, column, message + f"set the window. {holding_mend(log, *days)}", "bad-input")
 
 
-def refuse_vast_results(settings: ServiceSettings, log: DatedLog, network: Network, calendar: Calendar) -> None:
-    sizes = {"service_indices": 2 * network.scopes.len() * calendar.periods.len()}
+def refuse_vast_results(settings: ServiceSettings, log: DatedLog, territory: Territory, calendar: Calendar) -> None:
+    sizes = {"service_indices": 2 * territory.scopes.len() * calendar.periods.len()}
     if settings.standard == "prodist":
-        sizes["location_indices"] = network.locations.height * len(calendar.years)
+        sizes["location_indices"] = territory.locations.height * len(calendar.years)
     for table, size in sizes.items():
         message = (
-            f"{table} would have {size:,} rows, for {network.feeders.len():,} feeders and "
-            f"{network.locations.height:,} locations from {calendar.years[0]} to {calendar.years[-1]}"
+            f"{table} would have {size:,} rows, for {territory.feeders.len():,} feeders and "
+            f"{territory.locations.height:,} locations from {calendar.years[0]} to {calendar.years[-1]}"
         )
         if size > settings.max_rows / _SPARSE_SHARE and (empty := _empty_years(log)) > max(20, log.window.years / 2):
             message += f", and {empty} of those years have no row. That needs max_rows = {size * _SPARSE_SHARE} under "

@@ -6,6 +6,7 @@ from transforms.compiled import kernel
 from transforms.service.rows_kernel import MINUTE
 
 SUMS = ("customers_interrupted", "customer_min", "kva", "kva_min", "momentary", "momentary_events")
+DAILY_SUMS = ("customer_interruptions", "customer_min", "momentary_interruptions")
 
 
 @kernel
@@ -41,6 +42,34 @@ def tally_parts(
             sums[key[row], 1] += customers[row]
             sums[key[row], 2] += customers[row] * (length[row] / MINUTE)
     return sums
+
+
+@kernel
+def tally_days(
+    order: np.ndarray, first: np.ndarray, day: np.ndarray, length: np.ndarray, customers: np.ndarray,
+    is_sustained: np.ndarray, by_day: np.ndarray, cells: np.ndarray, sums: np.ndarray,
+) -> int:  # fmt: skip
+    """Writes a column of `cells` (feeder, day) and of `DAILY_SUMS` for each that has a row, and returns their count.
+
+    Feeder f has the rows order[first[f]:first[f + 1]]. `by_day` is room for one feeder's rows and sums, all zeros.
+    """
+    count = 0
+    for feeder in range(len(first) - 1):
+        for at in range(first[feeder], first[feeder + 1]):
+            row = order[at]
+            by_day[day[row], 0] += 1
+            if is_sustained[row]:
+                by_day[day[row], 1] += customers[row]
+                by_day[day[row], 2] += customers[row] * (length[row] / MINUTE)
+            else:
+                by_day[day[row], 3] += customers[row]
+        for today in range(len(by_day)):
+            if by_day[today, 0]:
+                cells[0, count], cells[1, count], by_day[today, 0] = feeder, today, 0.0
+                for column in range(len(DAILY_SUMS)):
+                    sums[column, count], by_day[today, column + 1] = by_day[today, column + 1], 0.0
+                count += 1
+    return count
 
 
 @kernel

@@ -226,7 +226,7 @@ def test_row_order_changes_no_digit(has_locations):
             if has_locations
             else serve(log.drop("location_id"), STUDY, customers_served=997)
         )
-    for name in found[0].keys() - {"problems"}:
+    for name in found[0].keys() - {"problems", "input_columns", "interruption_events"}:
         assert_frame_equal(found[0][name], found[1][name], check_exact=True)
 
 

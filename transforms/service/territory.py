@@ -11,7 +11,7 @@ from transforms.service.codes import distinct, figures, positions
 col = pl.col
 
 
-class Network:
+class Territory:
     """Scope 0 is the system, and the rest are feeders; so feeder 0 is no feeder.
 
     Arrays by location end in one more entry, which location −1, a row with none, reads.
