@@ -10,6 +10,8 @@ from schemas.relations import references
 from schemas.results import RESULTS
 
 _TYPES = {"number": "number", "count": "integer", "boolean": "boolean", "date": "date", "time": "datetime"}
+# Frictionless reads Parquet through pandas, and takes a null for a value unless it is told how pandas spells one.
+_NULLS = {"number": "nan", "count": "nan", "time": "NaT"}
 
 
 def _field(field: Field) -> dict[str, Any]:
@@ -17,6 +19,8 @@ def _field(field: Field) -> dict[str, Any]:
     entry["description"] = field.description
     if field.unit:
         entry["unit"] = field.unit
+    if field.type in _NULLS:
+        entry["missingValues"] = [_NULLS[field.type]]
     return entry
 
 
