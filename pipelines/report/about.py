@@ -4,7 +4,7 @@ from datetime import datetime, time, timedelta
 
 from pipelines.report.markup import Content, tag
 from pipelines.report.parts import Results
-from pipelines.report.wording import UNKNOWN, counted
+from pipelines.report.wording import UNKNOWN, counted, name
 
 
 def _day(moment: datetime) -> str:
@@ -18,6 +18,8 @@ def period(results: Results) -> str:
         parts.append(f"Observed from {_day(study.start)} to {_day(last)} ({study.timezone})")
     if results.has("rates"):
         parts.append(counted(results["rates"].height, "asset"))
+    if results.currency:
+        parts.append(f"Money in {name(results.currency)}")
     return " · ".join(parts)
 
 

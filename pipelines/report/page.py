@@ -104,8 +104,7 @@ def _body(results: Results, title: str, run_id: str) -> Iterator[Content]:
     links = [tag("a", section.title, href=f"#{section.anchor}") for section, _ in drawn]
     count = warning_count(results)
     flag = count and tag("a", count, href="#doubts" if doubts else "#warnings", class_="flag")
-    money = results.currency and f"Money is in {name(results.currency)}. "
-    yield tag("header", tag("h1", title), tag("p", period(results), " ", money, flag), tag("nav", links))
+    yield tag("header", tag("h1", title), tag("p", period(results), " ", flag), tag("nav", links))
     yield tag("main", doubts, _headlines(results), [html for _, html in drawn])
     yield tag("footer", about(results, run_id))
 

@@ -53,7 +53,7 @@ def _headline(results: Results) -> Iterator[Headline]:
         return
     spent = f"{counted(len(plan['projects']), 'project')}, for {_money(results, number(plan['cost']))}"
     label = "Best plan" if plan["is_proven_optimal"] else "Best plan found"
-    yield Headline(label, number(plan["net_per_year"]), _unit(results, "net a year"), [spent])
+    yield Headline(label, number(plan["net_per_year"]), results.currency or "", ["net gain a year", spent])
 
 
 def _curve(results: Results, plans: list[Row]) -> Panel:
