@@ -39,7 +39,7 @@ class AdequacySettings(Section):
         ge=1000,
         le=10**18,
         description="The work of sampling: about assets × samples, or failures and repairs × areas × years. "
-        "More `years` are refused; sampling towards `precision` stops here, with a warning.",
+        "Sampling towards `precision` stops here, with a warning; `years` that take 30 times as much are refused.",
     )
     time_marks: Annotated[Literal["start", "end"], AnyCase] | None = Field(
         default=None,

@@ -20,6 +20,7 @@ from transforms.adequacy.system import Outcome, PowerSystem
 from transforms.workers import Workers
 
 _INSTANT_S = 0.5
+_ASKED_WORK, _LEAST_WORK_A_YEAR = 30, 1000  # by default some hours of one core, and under a billion years
 _MOST_CHANGES = 2e6  # in one simulated period, which is held in memory
 
 
@@ -115,11 +116,12 @@ def _refusal(setting: str, value: object, message: str) -> InputError:
 
 
 def _check_years(options: AdequacySettings, size: SampleSize) -> None:
-    work_per_year = size.per_period * size.work
-    if options.years and options.years * work_per_year > options.max_work:
+    """Years that are asked for may take longer than sampling that nobody has sized."""
+    most_years = int(_ASKED_WORK * options.max_work / max(size.per_period * size.work, _LEAST_WORK_A_YEAR))
+    if options.years and options.years > most_years:
         message = (
             f"So many years of this system are more than adequacy.max_work allows. Set years to at most "
-            f"{int(options.max_work / work_per_year):,}, leave it out to sample until precision, or raise max_work."
+            f"{most_years:,}, leave it out to sample until precision, or raise max_work."
         )
         raise _refusal("years", options.years, message)
 

@@ -49,7 +49,7 @@ class Budget:
         most, limit = options.max_samples or size.default_most, "max_samples"
         if options.years:
             most = max(2, round(options.years * size.per_period))
-        if most * size.work > options.max_work:
+        elif most * size.work > options.max_work:
             most, limit = max(2, int(options.max_work / size.work)), "max_work"
         chunk_size = max(1, min(size.per_chunk, most // BATCHES))
         return cls(most, None if options.years else options.precision, chunk_size, size.noun, limit)
