@@ -81,7 +81,7 @@ async def notify(block_name: str, deployment: str, flow: Any, flow_run: Any, sta
     try:
         block: Any = await Block.aload(block_name)
         if isinstance(block, NotificationBlock):
-            block._raise_on_failure = True  # type: ignore[attr-defined]
+            block._raise_on_failure = True
         await block.notify(f"{_message(state)}\n\nFlow run: {flow_run.name}", subject=subject)
     except Exception as fault:  # its text may hold the webhook's address, which is a secret
         text = f"The notification through {block_name} was not sent ({type(fault).__name__}). Check the block."

@@ -59,6 +59,6 @@ async def skip_missed_runs(deployment_id: UUID) -> int:
             runs += page
         missed = [run for run in runs if run.auto_scheduled and not run.run_count]  # not one that is retried by hand
         for run in missed:
-            state = Cancelled(name="Missed", message="It fell due while the study was not served.")
+            state: Any = Cancelled(name="Missed", message="It fell due while the study was not served.")
             await client.set_flow_run_state(run.id, state, force=True)
     return len(missed)

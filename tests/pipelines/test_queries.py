@@ -6,6 +6,7 @@ import traceback
 from contextlib import closing
 from datetime import UTC, datetime
 from decimal import Decimal
+from zoneinfo import ZoneInfo
 
 import polars as pl
 import pytest
@@ -174,6 +175,25 @@ def test_postgresql_times_with_a_zone_keep_it_and_those_without_are_the_studys(s
     ]
 
 
+@pytest.mark.parametrize("zone", ["UTC", "America/St_Johns"])
+@pytest.mark.parametrize("end", ["null", "'infinity'"])
+def test_postgresql_times_do_not_depend_on_how_the_session_writes_them(study, postgres, monkeypatch, zone, end):
+    monkeypatch.setenv("PGTZ", zone)
+    monkeypatch.setenv("PGDATESTYLE", "SQL, DMY")
+    query = f"""select *, array[start] unused from (values ('A', timestamptz '01/02/2023 10:00Z', timestamptz '01/02/2023 11:00Z'),
+        ('B', '01/03/2023 10:00Z', {end})) log (equipment_id, start, "end")"""
+    assert rows_of(study(toml=WINDOW + table("outages", query)), "outages", "start", "end") == [
+        (datetime(2023, 2, 1, 10, tzinfo=UTC), datetime(2023, 2, 1, 11, tzinfo=UTC)),
+        (datetime(2023, 3, 1, 10, tzinfo=UTC), None),
+    ]
+
+
+def test_a_drivers_own_datetimes_keep_their_instants():
+    column, zone = ResultColumn("."), ZoneInfo("America/Chicago")
+    column.add([datetime(2023, 11, 5, 1, 30, tzinfo=zone, fold=fold) for fold in (0, 1)] + [None])
+    assert column.whole().to_list() == [*(datetime(2023, 11, 5, hour, 30, tzinfo=UTC) for hour in (6, 7)), None]
+
+
 def test_times_in_utc_may_stand_among_local_ones(study, sqlite):
     starts = ["2023-07-01 12:00:00Z", "2023-07-02 12:00:00", "2023-07-03T12:00:00Z", "2023-07-04 12:00:00+02:00"]
     query = " union all ".join(f"select 'A' equipment_id, '{start}' start, 1 duration_h" for start in starts)
@@ -218,7 +238,6 @@ def test_postgresql_pages_keep_every_row_in_order_though_a_column_starts_with_nu
         ("select 1 equipment_id; commit; delete from register", "multiple commands"),
         ("delete from register returning *", "syntax error"),
         ("select * from regsiter", '"regsiter" does not exist'),
-        ("select 'A' equipment_id, 'infinity'::timestamptz retired", "infinity"),
     ],
 )
 def test_postgresql_changes_nothing_and_a_bad_query_is_refused_in_its_words(study, postgres, query, words):

@@ -87,6 +87,26 @@ def _engine(url: URL) -> Engine:
         raise ModuleNotFoundError(message) from None
 
 
+def _take_times_as_text(connection: Connection, cursor: Any) -> None:
+    """To make Python's datetimes and unmake them would be most of the work, and they cannot hold `infinity`."""
+    from psycopg.types.string import TextLoader
+
+    connection.exec_driver_sql("SET LOCAL datestyle = ISO")  # how it writes dates; how it reads the query's is kept
+    for kind in ("date", "timestamp", "timestamptz"):
+        cursor.adapters.register_loader(kind, TextLoader)
+
+
+def _is_timestamptz(column: Any) -> bool:
+    """Only psycopg describes a column so."""
+    return bool(re.fullmatch(r"timestamptz(\(\d\))?", getattr(column, "type_display", "")))
+
+
+def _instants(text: pl.Series) -> pl.Series:
+    """Of PostgreSQL's times with an offset. If one is no such time, the reader gets them all as text."""
+    instants = text.str.to_datetime("%Y-%m-%d %H:%M:%S%.f%#z", time_unit="us", strict=False, cache=False)
+    return instants if instants.null_count() == text.null_count() else text
+
+
 @contextmanager
 def _cursor(connection: Connection) -> Iterator[Any]:
     """The driver's own, as SQLAlchemy's rows would double the time. A named one leaves the result on the server."""
@@ -94,6 +114,8 @@ def _cursor(connection: Connection) -> Iterator[Any]:
     name = ["gridrel"] if connection.dialect.driver in ("psycopg", "psycopg2") else []
     try:
         with closing(connection.connection.cursor(*name)) as cursor:
+            if connection.dialect.driver == "psycopg":
+                _take_times_as_text(connection, cursor)
             yield cursor
     except driver_error as fault:
         is_lost = connection.dialect.is_disconnect(fault, connection.connection, None)
@@ -147,6 +169,7 @@ class Query:
             if not cursor.description:
                 raise Unreadable("The query gives no rows or columns. Write one that starts with select.")
             header, rows = [column[0] for column in cursor.description], 0
+            is_zoned = [_is_timestamptz(column) for column in cursor.description]
             columns = [ResultColumn(self._options.decimal or ".") for _ in header]
             while page := cursor.fetchmany(PAGE_ROWS):
                 rows += len(page)
@@ -155,7 +178,11 @@ class Query:
                     column.add(list(map(itemgetter(at), page)))
         # A join may give two columns one name, as a file may. The spaces that tell them apart here are trimmed later.
         names = [name + " " * header[:at].count(name) for at, name in enumerate(header)]
-        return pl.DataFrame([column.whole().alias(name) for name, column in zip(names, columns, strict=True)])
+        whole = [
+            _instants(column.whole()) if has_zone else column.whole()
+            for column, has_zone in zip(columns, is_zoned, strict=True)
+        ]
+        return pl.DataFrame([column.alias(name) for name, column in zip(names, whole, strict=True)])
 
     def digest(self, content: Content) -> str:
         """Of the names, the types and the rows in their order, as text that tells a null from an empty cell."""
