@@ -129,14 +129,16 @@ def _hold(aside: Path, out: Path) -> Path:
     return home
 
 
-def write_run(folder: Path, tables: Tables, texts: Mapping[str, str], manifest: dict[str, Any]) -> None:
+def write_run(folder: Path, tables: Tables, texts: Mapping[str, str | None], manifest: dict[str, Any]) -> None:
+    """A text that is None, as the report is when it is switched off, has no file."""
     folder.mkdir(exist_ok=True)
     for name, rows in tables.items():
         with durable(folder / f"{name}.parquet") as file:
             write_table(file, RESULTS[name], rows, manifest["run_id"])
     for name, text in texts.items():
-        with durable(folder / name) as file:
-            file.write(text.encode())
+        if text is not None:
+            with durable(folder / name) as file:
+                file.write(text.encode())
     with durable(folder / MANIFEST) as file:
         file.write(json.dumps(manifest, indent=2).encode())
     sync(folder)

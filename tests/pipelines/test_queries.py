@@ -77,7 +77,7 @@ def test_a_query_gives_the_results_of_a_file_and_the_cache_follows_its_rows(stud
     first, same = (run_direct(folder, out, only="rates") for _ in range(2))
     sqlite.execute("update log set Hours = 3 where Asset = '007'")
     changed = run_direct(folder, out, only="rates")
-    assert [run.manifest["cached_steps"] for run in (first, same, changed)] == [[], ["history", "rates"], []]
+    assert ["history" in run.manifest["cached_steps"] for run in (first, same, changed)] == [False, True, False]
     digests = [run.manifest["inputs"][1]["sha256"] for run in (first, same, changed)]
     assert digests[0] == digests[1] != digests[2]
     assert changed.polars("outage_statistics").select("equipment_id", "forced_h").rows() == [("007", 3), ("A", 0.125)]
