@@ -201,6 +201,18 @@ def compare(
 
 
 @app.command()
+def dashboard(
+    out: Annotated[Path, typer.Argument(metavar="DIR", help="An output folder, to follow its latest run; or one run.")],
+    port: Annotated[int | None, typer.Option(min=1, max=65535, help="On 127.0.0.1. Default: 8501, if free.")] = None,
+) -> None:
+    """Show published results as a dashboard, on this machine only, until stopped."""
+    with _exit_status(outcome=""), suppress(KeyboardInterrupt):
+        from pipelines.dashboard.launch import serve_dashboard
+
+        serve_dashboard(out, port)
+
+
+@app.command()
 def check(study: Study, overrides: Overrides = None, only: Only = None) -> None:
     """Read and validate a study; list its problems and the analyses that would run."""
     with _exit_status():

@@ -17,6 +17,7 @@ ALL = [
     "investments",
     "growth",
     "report",
+    "dashboard",
     "cluster",
     "startup",
     "coverage",
