@@ -1,0 +1,1 @@
+"""Radial feeders: zones between devices, swept once for each distinct switching time."""
