@@ -1,7 +1,7 @@
 """A whole study: its settings and validated tables, or a refusal that lists every problem."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -33,6 +33,7 @@ from pipelines.ingest.sources.files import File
 from pipelines.ingest.sources.guards import overridden_sources, written_passwords
 from pipelines.ingest.sources.places import sources_at
 from pipelines.ingest.sources.snapshot import InputChanged, Snapshot
+from pipelines.ingest.switched import switched_systems, tables_to_read, unknown_meshed
 from pipelines.ingest.table import Table
 from pipelines.ingest.unbuilt import partial_projects, split_unbuilt
 from pipelines.running.stages import SETTINGS, VALIDATE, Stage, Stages, reading_of
@@ -53,12 +54,14 @@ class Study:
     columns: pl.DataFrame = field(default_factory=input_columns)  # what was made of each column of each file
     whole: dict[str, pl.DataFrame] = field(default_factory=dict)  # as written, where `tables` lacks unbuilt assets
     carried: dict[str, pl.DataFrame] = field(default_factory=dict)  # the columns of `carry`, row for row
+    switched: list[str] = field(default_factory=list)  # the networks that `feeders` takes from the other analyses
 
 
 class _Reading:
     """Collects the problems of all files, so that one refusal lists them all."""
 
-    def __init__(self, settings: Settings, problems: Iterable[pl.DataFrame] = ()) -> None:
+    def __init__(self, settings: Settings, present: Collection[str], problems: Iterable[pl.DataFrame] = ()) -> None:
+        self.schemas = tables_to_read(present, settings)
         self.settings, self.problems = settings, [*problems, *zone_problems(settings)]
         self.sheets: dict[str, list[ParsedSheet]] = defaultdict(list)  # by table
         self.elements: dict[str, list[pl.DataFrame]] = defaultdict(list)  # of tables that have no fields to check
@@ -95,7 +98,9 @@ class _Reading:
                     check_rows(self.settings.limits, rows, "With this file the table has")
                     label = f"{file} [{sheet.name}]" if sheet.name else file
                     with self.guard(name, label):
-                        parsed.append(ParsedSheet(INPUTS[name], options, self.settings.study.timezone, sheet, label))
+                        parsed.append(
+                            ParsedSheet(self.schemas[name], options, self.settings.study.timezone, sheet, label)
+                        )
 
     def add_foreign(self, importer: str, file: str, read: Callable[[], Imported]) -> None:
         """The tables of another program's file join the study's own."""
@@ -117,7 +122,7 @@ class _Reading:
     def _stack(self) -> tuple[dict[str, Table], pl.DataFrame]:
         """The tables, and `input_columns`. The sheets' text, which is most of the memory, is then let go."""
         sheets = {name: self.sheets.pop(name) for name in INPUTS if self.sheets[name]}
-        tables = {name: Table(INPUTS[name], self.options(name), stack) for name, stack in sheets.items()}
+        tables = {name: Table(self.schemas[name], self.options(name), stack) for name, stack in sheets.items()}
         doubt_sheets(tables, sheets)
         return tables, input_columns(sheet for stack in sheets.values() for sheet in stack)
 
@@ -172,12 +177,15 @@ class _Reading:
             rows["equipment"] = implied
         rows |= {name: pl.concat(parts) for name, parts in self.elements.items()}
         origins = {(name, file): o.lasting() for name, table in tables.items() for file, o in table.origins.items()}
+        refuse_errors(unknown_meshed(rows, self.settings))
+        circuits = [system for importer, system in self.system_files if importer == "circuits"]
+        switched = switched_systems(rows, circuits, self.settings)
         today, whole, of_unbuilt = split_unbuilt(rows)
         problems = gather([problems, partial_projects(problems), as_written(of_unbuilt, origins, rows)])
         if errors(of_unbuilt).height:
             raise InputError(problems)
         (today, carried), (whole, _) = split_carried(today), split_carried(whole)
-        return Study(self.settings, today, problems, inputs, origins, columns, whole, carried)
+        return Study(self.settings, today, problems, inputs, origins, columns, whole, carried, switched)
 
 
 def study_folder(folder: Path) -> Path:
@@ -254,7 +262,7 @@ def _read_table(snapshot: Snapshot, reading: _Reading, table: str, files: Mappin
 def _read_study(snapshot: Snapshot, overrides: Mapping[str, Any] | None, stages: Stages) -> Study:
     settings = stages.run(Stage(SETTINGS), partial(_allowed_settings, snapshot, overrides))
     files, problems = find_files(snapshot.folder, settings)
-    reading = _Reading(settings, [*problems, *written_passwords(settings)])
+    reading = _Reading(settings, files, [*problems, *written_passwords(settings)])
 
     def read(table: str) -> None:
         _read_table(snapshot, reading, table, files)
@@ -286,7 +294,7 @@ def study_from_frames(frames: Mapping[str, Any], written: Mapping[str, Any]) -> 
         for name in frames
         if name in IMPORTERS and name not in elements
     )
-    reading = _Reading(build_settings(written))
+    reading = _Reading(build_settings(written), frames)
     for name in filter(frames.__contains__, INPUTS):
         frame = frames[name]
         if name in elements:

@@ -19,6 +19,7 @@ from pipelines.running.stages import VALIDATE, Stage, Stages, reading_of
 from pipelines.running.step_call import StepCall, Tables, import_steps, on_threads
 from pipelines.steps import Step
 from schemas.problems import InputError, gather
+from schemas.subjects.feeders import APART
 from schemas.tables import CARRIED
 from transforms.changes.unbuilt import WHOLE
 
@@ -103,7 +104,8 @@ class Evaluation:
         if not tables.keys() >= set(step.needs) or (step.needs_one_of and tables.keys().isdisjoint(step.needs_one_of)):
             return Done()
         read = {name: tables[name] for name in step.reads if name in tables}
-        after = [makers.get(name) or reading_of(name.removeprefix(WHOLE).removeprefix(CARRIED)) for name in read]
+        inputs = {name: name.removeprefix(WHOLE).removeprefix(CARRIED).removeprefix(APART) for name in read}
+        after = [makers.get(name) or reading_of(inputs[name]) for name in read]
         if makers.keys().isdisjoint(read):  # the others follow it by way of these
             after.append(VALIDATE)
         with self._cores.one() if self._cores else nullcontext():

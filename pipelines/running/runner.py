@@ -15,6 +15,7 @@ from pipelines.cluster import Cluster, Compute, cluster_at
 from pipelines.ingest.confinement import Served
 from pipelines.ingest.origin import as_written
 from pipelines.ingest.study import Study, read_study, study_folder, study_from_frames
+from pipelines.ingest.switched import set_apart
 from pipelines.notebook.arguments import as_dask, as_frames, as_only, as_overrides, as_path, as_settings, as_study
 from pipelines.notebook.doubts import warn_of_doubts
 from pipelines.publish.copying import CopyFailed, copy_runs, destination
@@ -68,8 +69,11 @@ def evaluate(
 
     A step's refusal waits for the other steps' checks, so that all are listed.
     """
-    steps, problems = _plan(study, only)
-    done = Evaluation(study, steps, stages or Stages(), checks_only, cache, on_cluster).run()
+    parted = replace(
+        study, tables=set_apart(study.tables, study.switched), whole=set_apart(study.whole, study.switched)
+    )
+    steps, problems = _plan(parted, only)
+    done = Evaluation(parted, steps, stages or Stages(), checks_only, cache, on_cluster).run()
     written = study.tables | study.whole
     of_steps = as_written(gather(part for step in done for part in step.problems), study.origins, written)
     # Steps that build the same model find the same faults.

@@ -29,7 +29,7 @@ class FeedersSettings(Section):
         default="all", description="`permanent` leaves the temporary faults out."
     )
     meshed: Annotated[list[str], OneOrMore] = Field(
-        default=[], max_length=0, description="The systems that are meshed; the rest are radial."
+        default=[], description="The systems that are meshed; the rest are radial."
     )
     normal_weather_h: float | None = Field(default=None, gt=0, description="The mean length of normal weather.")
     adverse_weather_h: float | None = Field(default=None, gt=0, description="The mean length of adverse weather.")
@@ -37,8 +37,12 @@ class FeedersSettings(Section):
         default=None, ge=0, description="Money to spend on candidates, for each radial system; it switches plans on."
     )
     objective: Annotated[Objective, AnyCase] = Field(default="saidi_min", description="What a plan makes least.")
-    max_plans: int = Field(
-        default=200_000, ge=1, description="The most plans that the search evaluates for a system of ordinary size."
+    max_plans: int | None = Field(
+        default=None,
+        ge=1,
+        le=10**15,
+        description="The most plans that the search evaluates for a system. Default: enough for 20 candidates, and "
+        "some seconds' worth for more.",
     )
     saifi_limit: float | None = Field(
         default=None, ge=0, description="A year's SAIFI should not pass this; it switches `feeder_risk` on."

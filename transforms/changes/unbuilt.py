@@ -20,8 +20,10 @@ def asset_columns(table: InputTable) -> tuple[str, ...]:
 
 def names_any(table: InputTable, assets: Collection[str]) -> pl.Expr:
     """Whether the row is one of these assets'."""
-    cells = (col(name).is_in(list(assets)) & table.is_asset(name) for name in asset_columns(table))
-    return pl.any_horizontal(cells).fill_null(False)
+    cells = {name: col(name).is_in(list(assets)) & table.is_asset(name) for name in asset_columns(table)}
+    if "is_candidate" in table.optional:  # a candidate device is unbuilt by its own row, which plans need
+        cells["device"] &= ~col("is_candidate")
+    return pl.any_horizontal(cells.values()).fill_null(False)
 
 
 def placed_assets(tables: Mapping[str, pl.DataFrame]) -> set[str]:

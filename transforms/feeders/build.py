@@ -40,7 +40,9 @@ def _with_figures(layout: Layout, tables: Tables) -> pl.DataFrame:
     )
     rates = tables.get("rates", RESULTS["rates"].typed(None))
     laws = tables.get("distributions", RESULTS["distributions"].typed(None))
-    assets = layout.assets
+    candidates = layout.devices.filter("is_candidate", ~col("is_open")).select("system", "is_candidate", name="device")
+    assets = layout.assets.join(candidates, on=["system", "name"], how="left", maintain_order="left")
+    assets = assets.with_columns(col("is_candidate").fill_null(False))
     for figures in (
         written,
         rates.select("type", "failures_per_year", "mttr_h", "momentary_per_year", name="equipment_id"),
@@ -100,10 +102,6 @@ def _is_live(system: System, tree: Reach) -> np.ndarray:
 def build_systems(settings: Settings, tables: Tables) -> Built:
     """Raises `InputError`."""
     feeders = settings.feeders
-    if APART + "terminals" not in tables:
-        refuse_errors(
-            [problems_at(tables["devices"].head(1), "devices", "system", "devices is not applied in this version.")]
-        )
     empty = {name: INPUTS[name].empty() for name in ("branches", "terminals", "devices", "equipment")}
     tables = empty | {name.removeprefix(APART): rows for name, rows in tables.items()}
     refuse_errors(checks.row_problems(tables))
