@@ -71,7 +71,7 @@ def test_every_other_result_is_as_if_the_unbuilt_rows_were_absent():
     today = edited(study, []) | {"equipment": study["equipment"]}
     settings = {"priorities": PRICES, "mission": {"times_h": [100]}, "simulation": {"runs": 50}}
     with_projects, without = results(study, **settings), results(today, **settings)
-    for table in without.keys() - {"problems", "input_columns"}:
+    for table in without.keys() - {"problems", "input_columns", "assets"}:  # the register says which are unbuilt
         assert with_projects[table].equals(without[table]), table
 
 
