@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator
 
+import numpy as np
 import pandera.polars as pa
 import polars as pl
 from pandera.config import ValidationDepth, config_context
@@ -49,12 +50,18 @@ def input_problems(table: InputTable, rows: pl.DataFrame) -> Iterator[pl.DataFra
             yield problems_at(rows[cases["index"]], table.name, column, message)
 
 
+def repeated_hashes(hashes: pl.Series) -> pl.Series:
+    """NumPy sorts them in half the time that polars needs to sort or to count them."""
+    ordered = np.sort(hashes.to_numpy())
+    return pl.Series(ordered[1:][ordered[1:] == ordered[:-1]])
+
+
 def conform(table: ResultTable, rows: pl.DataFrame) -> pl.DataFrame:
     """The result with exactly its declared columns and types, null for NaN and infinity, and validated."""
     fields = table.fields.values()
     rows = table.typed(rows)
     rows = rows.with_columns(pl.when(pl.col(f.name).is_finite()).then(f.name) for f in fields if f.type == "number")
     # Distinct hashes prove distinct keys, in a fraction of the memory.
-    if table.key and rows.select(table.key).hash_rows().n_unique() < rows.height:
+    if table.key and repeated_hashes(rows.select(table.key).hash_rows()).len():
         assert rows.n_unique(table.key) == rows.height, f"{table.name} has a key twice"
     return _validate(rows, fields, set(table.key) - set(table.nullable_keys), lazy=False)

@@ -70,8 +70,7 @@ class ParsedSheet:
             self.rows = self.rows.hstack(self.cells.select(**carried))
         if table.is_log:
             by_header = sorted(self._texts, key=lambda at: fold(sheet.header[int(at)]))
-            hashes = self.cells.lazy().select(pl.struct(by_header).hash().alias(FINGERPRINT)).collect()
-            self.rows = self.rows.with_columns(hashes.to_series().rechunk())
+            self.rows = self.rows.with_columns(self.cells.select(by_header).hash_rows().alias(FINGERPRINT))
 
     @cached_property
     def spare(self) -> list[Profile]:

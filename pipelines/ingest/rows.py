@@ -30,14 +30,19 @@ def value_key(text: str) -> str | float:
     )
 
 
+def _where(cells: pl.DataFrame, is_suspect: pl.Expr) -> pl.DataFrame:
+    """Apart from the costly test that follows: given both at once, polars runs both on every row."""
+    return cells.lazy().filter(is_suspect).collect()
+
+
 def _tool_rows(cells: pl.DataFrame, own: list[str]) -> pl.Series:
     """The rulers and row counts that query tools print. A ruler may have a dash alone over a narrow column."""
     first = pl.col("0")
     is_alone = pl.col(own[1]).is_null() if len(own) > 1 else pl.lit(True)
-    suspects = cells.lazy().filter(is_alone | first.is_null() | first.str.starts_with("-") | first.str.starts_with("="))
+    suspects = _where(cells, is_alone | first.is_null() | first.str.starts_with("-") | first.str.starts_with("="))
     line = pl.concat_str(own, separator=" ", ignore_nulls=True)
     is_count = is_alone & first.str.contains(_ROW_COUNT)
-    return suspects.filter(line.str.contains(_RULER) | is_count).select(ROW).collect().to_series()
+    return suspects.filter(line.str.contains(_RULER) | is_count)[ROW]
 
 
 def drop_fillers(sheet: Sheet, place: dict) -> Iterator[pl.DataFrame]:
@@ -47,8 +52,8 @@ def drop_fillers(sheet: Sheet, place: dict) -> Iterator[pl.DataFrame]:
     cells = trimmed(sheet, texts)
     is_header = pl.all_horizontal(pl.col(str(at)) == name for at, name in enumerate(sheet.header) if name)
     is_filler = is_header.fill_null(False) | pl.all_horizontal(pl.col(texts).is_null())
-    suspects = cells.lazy().filter(pl.col("0").is_null() | (pl.col("0") == sheet.header[0]) | (not sheet.header[0]))
-    fillers = pl.concat([suspects.filter(is_filler).select(ROW).collect().to_series(), _tool_rows(cells, own)])
+    suspects = _where(cells, pl.col("0").is_null() | (pl.col("0") == sheet.header[0]) | (not sheet.header[0]))
+    fillers = pl.concat([suspects.filter(is_filler)[ROW], _tool_rows(cells, own)])
     if fillers.len():
         cells = cells.filter(~pl.col(ROW).is_in(fillers.implode()))
     # A row of totals would otherwise pass for one more asset.

@@ -12,7 +12,7 @@ from schemas.names import fold
 from schemas.problems import FILE, ROW, errors, gather, problem, problems_at
 from schemas.settings import TableSettings
 from schemas.tables import InputTable
-from schemas.validation import input_problems
+from schemas.validation import input_problems, repeated_hashes
 
 _MICROSECONDS = {"h": 3.6e9, "min": 6e7}
 
@@ -104,8 +104,7 @@ class Table:
 
     def _drop_repeats(self) -> None:
         """Rows identical in every column of the file. A hash finds the candidates."""
-        hashes = self.rows[FINGERPRINT].sort()
-        repeated = hashes.filter(hashes == hashes.shift())
+        repeated = repeated_hashes(self.rows[FINGERPRINT])
         if repeated.len():
             rows = self.rows.with_row_index()
             same = pl.struct(pl.exclude("index", FILE, ROW))

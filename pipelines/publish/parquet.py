@@ -1,5 +1,6 @@
 """A result table as Parquet that any dashboard reads."""
 
+from base64 import b64encode
 from typing import BinaryIO
 
 import polars as pl
@@ -9,7 +10,7 @@ import pyarrow.parquet as pq
 from schemas.fields import Field
 from schemas.tables import ResultTable
 
-_GROUP_ROWS = 250_000  # converted at a time, so that a large table is never held twice
+_SHORT_ROWS = 100_000
 _TYPES = {
     "number": pa.float64(),
     "count": pa.int64(),
@@ -29,6 +30,12 @@ def write_table(file: BinaryIO, table: ResultTable, rows: pl.DataFrame, run_id: 
     schema = pa.schema(map(_arrow_field, fields), metadata={"description": table.description})
     if "run_id" not in table.fields:
         rows = rows.with_columns(run_id=pl.lit(run_id))
-    with pq.ParquetWriter(file, schema, compression="snappy") as writer:
-        for start in range(0, max(rows.height, 1), _GROUP_ROWS):
-            writer.write_table(rows.slice(start, _GROUP_ROWS).select(schema.names).to_arrow().cast(schema))
+    if rows.height <= _SHORT_ROWS:
+        pq.write_table(rows.select(schema.names).to_arrow().cast(schema), file, compression="snappy")
+        return
+    # polars writes on every core. It knows nothing of the descriptions, so they go where pyarrow would put them.
+    metadata = {"description": table.description, "ARROW:schema": b64encode(schema.serialize()).decode()}
+    try:
+        rows.lazy().select(schema.names).sink_parquet(file, compression="snappy", metadata=metadata)
+    except pl.exceptions.ComputeError as fault:  # as polars tells of a full disk
+        raise OSError(f"{table.name}.parquet could not be written: {fault}") from fault

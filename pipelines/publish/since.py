@@ -37,7 +37,7 @@ def asset_counts(tables: Mapping[str, pl.DataFrame]) -> dict[str, int]:
     counts = {}
     for name, rows in tables.items():
         if column := next((column for column in _SUBJECTS if column in rows.columns and rows[column].count()), None):
-            counts[name] = rows[column].n_unique() - rows[column].has_nulls()
+            counts[name] = rows[column].drop_nulls().hash().n_unique()  # far quicker than by their text
     return counts
 
 

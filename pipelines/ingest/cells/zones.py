@@ -1,7 +1,9 @@
 """From wall-clock times to instants, across changes of the clock."""
 
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
+from functools import lru_cache, partial
+from typing import cast
 
 import polars as pl
 
@@ -10,6 +12,7 @@ from pipelines.ingest.sheet import recode
 from schemas.zones import zone
 
 _QUARTER_HOUR = 900 * SECOND
+_ROWS_A_DAY = 200  # in a denser log, asking about every day costs less than finding those that are used
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1), timedelta(microseconds=1)
 
 
@@ -22,30 +25,31 @@ class Instants:
     shift: pl.Series  # for each of them, how much later the second occurrence is; negative if it never happens
 
 
+def _offset(rules: tzinfo, time: int, fold: int = 0) -> int:
+    return (rules.utcoffset((_EPOCH + time * _MICROSECOND).replace(fold=fold)) or timedelta()) // _MICROSECOND
+
+
+@lru_cache(maxsize=20_000)  # starts and ends fall on the same days
+def _offset_all_day(rules: tzinfo, day: int) -> int | None:
+    before, after = _offset(rules, day * DAY - 1), _offset(rules, day * DAY + DAY, fold=1)
+    return before if before == after else None
+
+
 def to_instants(local: pl.Series, offsets: pl.Series | None, timezone: str) -> Instants:
     """Rows with their own offset use it. The zone is asked once a day, and once a row only on days of a change."""
     rules = zone(timezone)
-
-    def offset(time: int, fold: int = 0) -> int:
-        return (rules.utcoffset((_EPOCH + time * _MICROSECOND).replace(fold=fold)) or timedelta()) // _MICROSECOND
-
-    def offset_all_day(day: int) -> int | None:
-        before, after = offset(day * DAY - 1), offset(day * DAY + DAY, fold=1)
-        return before if before == after else None
-
+    offset = partial(_offset, rules)
     nothing = pl.Series(dtype=pl.Int64)
     if offsets is not None and not (offsets.is_null() & local.is_not_null()).any():
         return Instants(local - offsets, nothing, nothing)
     if timezone == "UTC" or not local.count():
         return Instants(local if offsets is None else local - offsets.fill_null(0), nothing, nothing)
-    day = pl.col("local") // DAY
-    rows = local.to_frame("local").lazy()
-    used = set(rows.select(day.unique().drop_nulls()).collect().to_series())
-    days = range(min(used), max(used) + 1)
-    by_day = pl.Series([offset_all_day(each) if each in used else None for each in days], dtype=pl.Int64)
-    first = (
-        rows.select(pl.col("local") - pl.lit(by_day).gather(day - days.start)).collect(engine="in-memory").to_series()
-    )
+    day = local // DAY
+    earliest, latest = cast(int, day.min()), cast(int, day.max())
+    days = range(earliest, latest + 1)
+    used = days if len(days) < len(local) // _ROWS_A_DAY else set(day.unique())
+    by_day = pl.Series([_offset_all_day(rules, each) if each in used else None for each in days], dtype=pl.Int64)
+    first = local - by_day.gather(day - earliest)
     if offsets is not None:
         first = (local - offsets).fill_null(first)
     near = (first.is_null() & local.is_not_null()).arg_true()
