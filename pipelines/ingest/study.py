@@ -25,6 +25,7 @@ from pipelines.ingest.limits import check_rows
 from pipelines.ingest.log_forms import settled_interruptions
 from pipelines.ingest.origin import Origin, as_written
 from pipelines.ingest.parse import ParsedSheet
+from pipelines.ingest.provenance import log_digests
 from pipelines.ingest.settings import FILE_NAME, build_settings, note_dotted_keys, parse_toml, toml_text, zone_problems
 from pipelines.ingest.sheet import Sheet, Unreadable
 from pipelines.ingest.sources import Source
@@ -55,6 +56,7 @@ class Study:
     whole: dict[str, pl.DataFrame] = field(default_factory=dict)  # as written, where `tables` lacks unbuilt assets
     carried: dict[str, pl.DataFrame] = field(default_factory=dict)  # the columns of `carry`, row for row
     switched: list[str] = field(default_factory=list)  # the networks that `feeders` takes from the other analyses
+    digests: dict[str, str] = field(default_factory=dict)  # of the tables whose files' digests stand for their rows
 
 
 class _Reading:
@@ -184,8 +186,10 @@ class _Reading:
         problems = gather([problems, partial_projects(problems), as_written(of_unbuilt, origins, rows)])
         if errors(of_unbuilt).height:
             raise InputError(problems)
+        intact = [table for name, table in tables.items() if today.get(name) is rows[name]]
+        digests = log_digests(intact, inputs, self.settings.study.timezone)
         (today, carried), (whole, _) = split_carried(today), split_carried(whole)
-        return Study(self.settings, today, problems, inputs, origins, columns, whole, carried, switched)
+        return Study(self.settings, today, problems, inputs, origins, columns, whole, carried, switched, digests)
 
 
 def study_folder(folder: Path) -> Path:

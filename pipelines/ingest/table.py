@@ -1,5 +1,7 @@
 """One input table: its sheets parsed, stacked and validated."""
 
+import weakref
+
 import polars as pl
 
 from pipelines.ingest import matrix
@@ -61,6 +63,12 @@ class Table:
             self._complete_ends(schema.duration)
         if schema.is_log:
             self._drop_repeats()
+        self._parsed = weakref.ref(self.rows)
+
+    @property
+    def is_as_parsed(self) -> bool:
+        """False once a name has been respelt, or a bad row dropped."""
+        return self._parsed() is self.rows
 
     def report(self, where: pl.Expr, column: str | None, message: str | pl.Expr, code: str = "bad-input") -> None:
         self.problems.append(problems_at(self.rows.filter(where), self.name, column, message, code))

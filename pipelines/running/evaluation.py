@@ -48,7 +48,8 @@ class Evaluation:
         self._refused: list[int] = []  # places in `steps`
         self._is_over = False
         self._finished: dict[tuple, Done] = {}
-        self._digests: dict[int, str] = {}  # by id: every table lives as long as the evaluation
+        # By id: every table lives as long as the evaluation.
+        self._digests = {id(self.study.tables[name]): known for name, known in self.study.digests.items()}
         self._hashing, self._importing = Lock(), Lock()
 
     def run(self) -> list[Done]:

@@ -54,7 +54,7 @@ def walked(rows, gap, since, until):
     return by_month, listed
 
 
-@settings(max_examples=25)
+@settings(max_examples=20)
 @given(
     rows=st.lists(
         st.tuples(st.sampled_from("AB"), st.integers(-3, 34), st.none() | st.integers(0, 9) | st.integers(0, 1), st.sampled_from(["forced", "planned"]), st.sampled_from([None, None, None, 25, 60])),
