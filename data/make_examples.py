@@ -3,12 +3,13 @@
 import sys
 from pathlib import Path
 
-from data.makers import life, markov, plants, projects, rts79, service, substations, utility
+from data.makers import life, markov, plants, projects, rts79, service, substations, switchyard, utility
 
 MAKERS = {
     "utility": (utility.make, life.make, markov.make, service.make, plants.water_works, projects.make),
     "rts79": (rts79.make,),
     "substations": (substations.make,),
+    "switchyard": (switchyard.make,),
     "hydro-small": (plants.hydro_small,),
     "hydro-large": (plants.hydro_large,),
     "zinc-smelter": (plants.zinc_smelter,),
