@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 
 import polars as pl
 
-from pipelines.publish.folder import HELD, own_manifest, run_folders
+from pipelines.publish.folder import HELD, RUNS, own_manifest, run_folders
 from pipelines.publish.run import Run, find_run
 from schemas.results import RESULTS
 
@@ -84,5 +84,7 @@ def newest(published: Published, events: pl.LazyFrame) -> pl.DataFrame:
 
 def held_runs(published: Published) -> list[Run]:
     """Those that wait in the same output folder, the newest first."""
+    if published.path.parent.name not in (RUNS, HELD):  # a run that was copied out alone
+        return []
     folders = run_folders(published.path.parent.parent / HELD)
     return [Run(folder) for folder in reversed(folders) if own_manifest(folder)]

@@ -11,7 +11,8 @@ import streamlit as st
 from pipelines.dashboard import failures, supply, widgets
 from pipelines.dashboard.published import MOST_ROWS, Published, held_runs, remembered
 from pipelines.publish.run import Run, RunHeld
-from pipelines.report.parts import Headline, Results, largest
+from pipelines.report.lists import Column
+from pipelines.report.parts import Headline, Results, in_turns, largest
 from pipelines.report.wording import counted, name, number
 from pipelines.subjects import headlines, results_of
 from pipelines.subjects.decisions import no_intervals
@@ -20,7 +21,6 @@ from schemas.fields import HOURS_PER_YEAR
 
 col = pl.col
 _LOOK_EVERY_S = 5
-_LIST_PX = 280
 _NO_EVENTS = "This run has no table of events: it is of the first release, or has events = false under [publish]."
 _TRENDS = {
     "saidi_min": "SAIDI (min a customer)",
@@ -33,7 +33,21 @@ _TRENDS = {
     "worst_unavailability": "The worst target's unavailability",
     "trips_per_year": "Trips on sags, a year",
 }
-_PROBLEM = ("message", "file", "row", "column", "value", "code")
+_PROBLEM = (
+    Column("severity", "Severity"),
+    Column("code", "Code"),
+    Column("file", "File"),
+    Column("row", "Row"),
+    Column("value", "Value"),
+    Column("message", "What is doubtful, and the mend", lambda message: name(message, 600)),
+)
+_PLAN = (
+    Column("budget", "Budget", lambda budget: "No limit" if budget is None else number(budget)),
+    Column("projects", "Do", lambda projects: projects or "Nothing"),
+    Column("cost", "Cost, once"),
+    Column("net_per_year", "Net gain"),
+    Column("is_proven_optimal", "Best", lambda is_proven: "Proven" if is_proven else "Unproven"),
+)
 
 
 @remembered
@@ -60,16 +74,18 @@ def _overview(published: Published) -> None:
 
 def _held(run: Run) -> None:
     widgets.note(f"Run {run.run_id}. {RunHeld(run)}", is_fault=True)
-    widgets.table(run.polars("problems").filter(IS_OPEN).select(_PROBLEM))
+    widgets.sentences("problems", run.polars("problems").filter(IS_OPEN), _PROBLEM[1:])
 
 
 def _doubts(published: Published) -> None:
     problems = _results(published)["problems"]
     is_open = IS_OPEN.fill_null(False)  # the first release had no doubts
-    st.subheader("Doubts")
+    st.subheader("Open doubts")
     if (doubts := problems.filter(is_open)).height:
         widgets.note("Mend the input or, if it is right as it is, name the doubt's code in accept under [study].")
-        widgets.table(doubts.select(_PROBLEM))
+        widgets.sentences("problems", doubts, _PROBLEM[1:])
+    elif "is_held" not in published.run.manifest:
+        widgets.note("This run is of the first release, which did not look for doubts.")
     else:
         widgets.note("This run has no open doubt.")
     st.subheader("Runs held back")
@@ -79,7 +95,7 @@ def _doubts(published: Published) -> None:
         _held(run)
     st.subheader("Warnings and skipped rows")
     if (others := problems.filter(~is_open)).height:
-        widgets.table(others.select("severity", *_PROBLEM))
+        widgets.sentences("problems", in_turns(others.sort("severity", maintain_order=True), "code"), _PROBLEM)
     else:
         widgets.note("None.")
 
@@ -89,7 +105,7 @@ def _failure_figures(assets: pl.DataFrame) -> list[Headline]:
     count, service_h = sums["failures"] or 0, sums["service_h"]
     rate = count / service_h * HOURS_PER_YEAR if service_h else None
     shown = [
-        Headline("Failures", number(count), f"of {counted(assets.height, 'asset')}", ["momentary ones too"]),
+        Headline("Failures", number(count), f"among {counted(assets.height, 'asset')}", ["momentary ones too"]),
         Headline("Failure rate", number(rate), "a year, each", ["failures over years in service"]),
     ]
     if "forced_h" in sums:
@@ -124,7 +140,7 @@ def _failures(published: Published) -> None:
     known = [measure for measure in measures if measure in assets.columns and assets[measure].count()] or ["failures"]
     measure = st.radio("Ranked by", known, format_func=measures.__getitem__, horizontal=True)
     worst = largest(assets, measure, "equipment_id").head(MOST_ROWS)
-    widgets.table(worst, _LIST_PX)
+    widgets.table(worst)
     if "outage_events" not in published.run.tables:
         widgets.note(_NO_EVENTS)
     elif asset := st.selectbox("Outages of", worst["equipment_id"], accept_new_options=worst.height == MOST_ROWS):
@@ -178,7 +194,7 @@ def _customers(published: Published) -> None:
     if worst.is_empty():
         widgets.note("No feeder has an interruption to show.")
         return
-    widgets.table(worst, _LIST_PX if worst.height > 7 else None)
+    widgets.table(worst)
     if "interruption_events" not in published.run.tables:
         widgets.note(_NO_EVENTS)
         return
@@ -198,10 +214,8 @@ def _what_pays(published: Published) -> None:
     if results.has("investment_plans"):
         st.subheader("The best plan for each budget")
         chosen = results["investment_choices"].group_by("budget").agg(projects=col("project").sort().str.join(", "))
-        plans = results["investment_plans"].join(chosen, on="budget", how="left", nulls_equal=True).sort("budget")
-        widgets.table(
-            plans.select("budget", "cost", "net_per_year", "net_per_year_se", "is_proven_optimal", "projects")
-        )
+        plans = results["investment_plans"].join(chosen, on="budget", how="left", nulls_equal=True)
+        widgets.sentences("investment_plans", plans.sort("budget", nulls_last=True), _PLAN)
     if results.has("investments"):
         st.subheader("Each project alone")
         widgets.note("Gains do not add: a plan's projects are evaluated together.")
@@ -240,6 +254,8 @@ def _header(published: Published, held: list[str]) -> None:
     title = name(manifest["settings"]["study"].get("name") or "Reliability", 200)
     overrides = " It was run with overrides." if manifest.get("overrides") else ""
     widgets.note(f"{title}: run {published.run_id}.{overrides}")
+    if published.run.is_held:
+        widgets.note("This run is held back, and not published.", is_fault=True)
     if doubts := _results(published)["problems"].filter(IS_OPEN).height:
         widgets.note(f"These figures may be wrong: the run has {counted(doubts, 'doubt')}. See Doubts.", is_fault=True)
     if newer := sum(run_id > published.run_id for run_id in held):

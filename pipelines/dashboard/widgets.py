@@ -12,6 +12,7 @@ import streamlit as st
 
 from pipelines.dashboard.published import MOST_ROWS, Filters, Grain, Published, choices
 from pipelines.report.drawing.colours import BLUE
+from pipelines.report.lists import Column, listing
 from pipelines.report.markup import tag
 from pipelines.report.parts import Headline
 from pipelines.report.style import embedded
@@ -19,6 +20,8 @@ from pipelines.report.tiles import tiles
 from pipelines.report.wording import words
 
 _MOST_LABELS = 24
+_LIST_PX, _ROWS_IN_VIEW = 318, 8
+_MOST_SENTENCES = 50
 
 
 def note(text: str, is_fault: bool = False) -> None:
@@ -29,16 +32,27 @@ def figures(headlines: Iterable[Headline]) -> None:
     st.html(embedded(tiles((("", headline) for headline in headlines), is_linked=False)))
 
 
-def table(rows: pl.DataFrame, height: int | None = None) -> None:
+def table(rows: pl.DataFrame) -> None:
     """Its first rows, under their published names, without the columns that have no value."""
     shown = rows.head(MOST_ROWS).select(column.name for column in rows if column.count() or rows.is_empty())
     rounded = pl.col(pl.Float64)
     shown = shown.with_columns(pl.when(rounded.abs() >= 100).then(rounded.round()).otherwise(rounded.round_sig_figs(3)))
     amounts = [name for name, dtype in shown.schema.items() if dtype == pl.Float64 and shown[name].abs().ge(1000).any()]
     formats = {name: st.column_config.NumberColumn(format="localized") for name in amounts}
-    st.dataframe(shown, hide_index=True, column_config=formats, height=height or "auto", placeholder="–")
+    st.dataframe(
+        shown,
+        hide_index=True,
+        column_config=formats,
+        height=_LIST_PX if shown.height > _ROWS_IN_VIEW else "auto",
+        placeholder="–",
+    )
     if rows.height >= MOST_ROWS:
         note(f"Only the first {MOST_ROWS:,} rows are shown; the Parquet tables have all.")
+
+
+def sentences(source: str, rows: pl.DataFrame, columns: Sequence[Column]) -> None:
+    """A list as the report has them, for rows whose text is too long for a line."""
+    st.html(embedded(listing(source, rows, _MOST_SENTENCES, columns).body))
 
 
 def filters(published: Published, table: str, columns: Sequence[str]) -> Filters:

@@ -51,8 +51,22 @@ def read_study(study: str | PathLike, overrides: Mapping[str, Any] | None = None
     tables = read.tables | read.whole
     if all(table != "equipment" for table, _ in read.origins):  # the other tables imply it, and will after an edit
         tables.pop("equipment", None)
-    frames = {name: _as_input(name, rows, read.settings).to_pandas() for name, rows in tables.items()}
-    return StudyFrames(frames, read.settings.model_dump(exclude_unset=True, exclude=set(_ABOUT_FILES)))
+    frames = {name: _as_input(name, rows, read.settings) for name, rows in tables.items()}
+    settings = read.settings.model_dump(exclude_unset=True, exclude=set(_ABOUT_FILES))
+    for name, carried in read.carried.items():
+        # One that is named like a column of the table would be read as that.
+        if names := [column for column in carried.columns if column not in (*INPUTS[name].fields, _READ_FROM)]:
+            frames[name] = frames[name].hstack(_carried(read, name).select(names))
+            settings.setdefault("tables", {})[name] = {"carry": names}
+    return StudyFrames({name: rows.to_pandas() for name, rows in frames.items()}, settings)
+
+
+def _carried(read: reading.Study, table: str) -> pl.DataFrame:
+    """Row for row with the table as it was written, which has the unbuilt assets too."""
+    if table not in read.whole:
+        return read.carried[table]
+    built = read.tables[table].select(FILE, ROW).hstack(read.carried[table])
+    return read.whole[table].select(FILE, ROW).join(built, on=[FILE, ROW], how="left", maintain_order="left")
 
 
 def _as_input(name: str, rows: pl.DataFrame, settings: Settings) -> pl.DataFrame:

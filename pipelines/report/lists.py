@@ -13,6 +13,8 @@ from pipelines.report.wording import Form, between, counted, name, number, rough
 from schemas.results import RESULTS
 
 col = pl.col
+_MOST_ABREAST = 3  # columns on a phone; a wider list shows each row as a card there
+_LONGEST_ABREAST = 32  # letters; on such a card, a longer text has a line to itself
 
 
 @dataclass(frozen=True)
@@ -26,26 +28,47 @@ class Column:
     aside: Form | None = None  # the same value in other words, where it has no error to show
 
 
-def _heading(column: Column, table: str, is_text: bool) -> Html:
+def _unit(column: Column, table: str) -> str | None:
     field = RESULTS[table].fields.get(column.name) if table in RESULTS else None
     unit = field.unit if field and column.unit is None else column.unit
+    return unit and unit.replace("1/year", "a year")
+
+
+def _heading(column: Column, table: str, is_text: bool) -> Html:
+    field = RESULTS[table].fields.get(column.name) if table in RESULTS else None
     meaning = f"{field.name}: {field.description.replace('`', '')}" if field else None
-    below = unit and tag("small", unit.replace("1/year", "a year"))
+    below = (unit := _unit(column, table)) and tag("small", unit)
     return tag("th", column.label, below, title=meaning, scope="col", class_=None if is_text else "figure")
 
 
-def _cell(column: Column, row: Row, is_text: bool) -> Html:
+def _without_dust(rows: pl.DataFrame, columns: Sequence[Column | Bars]) -> pl.DataFrame:
+    """A figure under 10⁻¹², and under a billionth of its column's largest, is what rounding or sampling left of a 0.
+
+    A p-value, and a figure that is drawn on a log scale, may well be that small.
+    """
+    kept = {"p_value"} | {bars.column for bars in columns if isinstance(bars, Bars) and bars.axis.kind == "log"}
+    figures = {column.name for column in columns if isinstance(column, Column)} - kept
+    cleared = {}
+    for figure in figures & set(rows.select(col(pl.Float64)).columns):
+        least = (col(figure).abs().max() * 1e-9).clip(upper_bound=1e-12)
+        for each in {figure + end for end in ("", "_se", "_low", "_high")} & set(rows.columns):
+            cleared[each] = pl.when(col(each).abs() < least).then(0.0).otherwise(each)
+    return rows.with_columns(**cleared)
+
+
+def _cell(column: Column, row: Row, is_text: bool, label: str) -> Html:
     value, error = row[column.name], row.get(f"{column.name}_se")
     if is_text:
         text = (column.form or name)(value)
         is_brief = all(len(word) <= 16 for word in text.split())  # only a longer word may be broken to fit
-        return tag("td", text, style="overflow-wrap:normal" if is_brief else None)
+        style = "overflow-wrap:normal" if is_brief else None
+        return tag("td", text, style=style, data_label=label, data_long="" if len(text) > _LONGEST_ABREAST else None)
     form = column.form or number
     bounds = between(row.get(f"{column.name}_low"), row.get(f"{column.name}_high"), form)
     # Where no sample saw anything, an upper bound says more than "0 ± …".
     figure, _, spread = sampled(value, None if bounds and not value else error, form).partition(" ± ")
     below = f"± {spread}" if spread else bounds or (column.aside(value) if column.aside else "")
-    return tag("td", figure, below and tag("small", below), class_="figure")
+    return tag("td", figure, below and tag("small", below), class_="figure", data_label=label)
 
 
 def listing(
@@ -58,7 +81,7 @@ def listing(
     things: str = "rows",
 ) -> Panel:
     """A column with no value in any row shown is left out."""
-    shown = rows.head(most)
+    shown = _without_dust(rows.head(most), columns)
     if shown.is_empty():
         return Panel(tag("p", "There is nothing to list.", class_="empty"), caption, is_wide)
 
@@ -76,12 +99,14 @@ def listing(
         elif isinstance(column, Column) and has_values(column.name):
             is_text = not shown[column.name].dtype.is_numeric()
             headings.append(_heading(column, table, is_text))
-            cells.append([_cell(column, row, is_text) for row in records])
+            label = ", ".join(filter(None, (column.label, _unit(column, table))))
+            cells.append([_cell(column, row, is_text, label) for row in records])
             feet.append(Html())
     body = [tag("tr", row) for row in zip(*cells, strict=True)]
     foot = tag("tr", (tag("td", ruler) for ruler in feet), class_="foot") if any(feet) else None
     note = left_out(shown.height, rows.height, things, table)
-    grid = tag("table", tag("thead", tag("tr", headings)), tag("tbody", body, foot))
+    form = "cards" if len(headings) > _MOST_ABREAST or any(feet) else None
+    grid = tag("table", tag("thead", tag("tr", headings)), tag("tbody", body, foot), class_=form)
     return Panel(join(grid, note and tag("p", note, class_="note")), caption, is_wide)
 
 

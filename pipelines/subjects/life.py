@@ -47,7 +47,7 @@ def _fit_headlines(results: Results) -> Iterator[Headline]:
     for fit in _lives(results).head(2).to_dicts():
         bounds = between(fit["mean_h_low"], fit["mean_h_high"])
         remarks = [bounds and f"95% bounds {bounds}", f"{_family(fit['distribution'])} fit"]
-        label = "Mean life" if fit["group"] == "all" else f"Mean life of {name(fit['group'], 40)}"
+        label = "Mean life" if fit["group"] == "all" else f"Mean life in the group {name(fit['group'], 40)}"
         yield Headline(label, number(fit["mean_h"]), "h", remarks)
 
 

@@ -28,11 +28,11 @@ def _depths(results: Results, system: str) -> pl.DataFrame:
     return members.group_by(element="block").agg(col("depth").min())
 
 
-def _state_cell(row: Row | None) -> Html:
+def _state_cell(row: Row | None, scenario: str) -> Html:
     if row is None:
         return tag("td")
     level = tag("small", f"level {percent(row['level'])}") if 0 < row["level"] < 1 else None
-    return tag("td", words(row["state"]), level, class_=row["state"])
+    return tag("td", words(row["state"]), level, class_=row["state"], data_label=name(scenario, 40))
 
 
 def _worst_moments(states: pl.DataFrame, depths: pl.DataFrame) -> pl.DataFrame:
@@ -74,11 +74,13 @@ def _state_grid(results: Results, system: str, states: pl.DataFrame, depths: pl.
         tag(
             "tr",
             tag("td", tag("b", name(element)) if depth else name(element)),
-            (_state_cell(cells.get((element, scenario))) for scenario in scenarios["scenario"]),
+            (_state_cell(cells.get((element, scenario)), scenario) for scenario in scenarios["scenario"]),
         )
         for element, depth in shown.select("element", "depth").iter_rows()
     ]
-    grid = tag("table", tag("thead", tag("tr", tag("th", "Block or item"), head)), tag("tbody", body), class_="states")
+    grid = tag(
+        "table", tag("thead", tag("tr", tag("th", "Block or item"), head)), tag("tbody", body), class_="states cards"
+    )
     critical = results["critical_items"].filter(system=system).join(scenarios, on=["scenario", "time_h"], how="semi")
     critical = critical.group_by("scenario").agg(col("equipment_id").unique().sort()).sort("scenario")
     notes = [

@@ -26,7 +26,7 @@ def _headlines(results: Results) -> Iterator[Headline]:
     first = types.row(0, named=True)
     bounds = between(first["failures_per_year_low"], first["failures_per_year_high"])
     yield Headline(
-        f"Failure rate of {name(first['type'], 40)}" if types.height > 1 else "Failure rate",
+        f"Failure rate of the type {name(first['type'], 40)}" if types.height > 1 else "Failure rate",
         number(first["failures_per_year"]),
         "a year, each",
         [

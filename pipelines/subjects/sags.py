@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import polars as pl
 
 from pipelines.report import plain
 from pipelines.report.drawing.bars import Bars
-from pipelines.report.drawing.colours import INK, VERMILION
+from pipelines.report.drawing.colours import INK, PURPLE, VERMILION
 from pipelines.report.drawing.plot import Plot
 from pipelines.report.drawing.scales import Axis
 from pipelines.report.lists import Column, listing
@@ -15,6 +16,7 @@ from pipelines.report.wording import counted, name, number
 
 col = pl.col
 ITIC = ((20, 0.0), (20, 0.7), (500, 0.7), (500, 0.8), (10_000, 0.8), (10_000, 0.9))  # corners, in ms and pu
+ITIC_UPPER = ((1 / 6, 5.0), (1, 2.0), (3, 1.4), (3, 1.2), (500, 1.2), (500, 1.1))
 
 
 def _sites(results: Results) -> pl.DataFrame:
@@ -30,18 +32,34 @@ def _headlines(results: Results) -> Iterator[Headline]:
     yield Headline("Sags under the ITIC curve", number(worst["sarfi_itic"]), "a year", [remark])
 
 
+def is_over_itic(duration_ms: np.ndarray, residual_pu: np.ndarray) -> np.ndarray:
+    """The upper limit runs straight between its corners, against log time. As below, an event on it is tolerated."""
+    corners_ms, corners_pu = zip(*ITIC_UPPER[:3], strict=True)
+    brief_pu = np.interp(np.log(np.maximum(duration_ms, corners_ms[0])), np.log(corners_ms), corners_pu)
+    return residual_pu > np.select([duration_ms <= 3, duration_ms <= 500], [brief_pu, 1.2], 1.1)
+
+
 def _events(results: Results) -> Iterator[Part]:
     events = results["sag_events"].select("duration_ms", "residual_pu", "is_below_itic")
-    below, above = events.filter("is_below_itic"), events.filter(~col("is_below_itic"))
+    events = events.with_columns(
+        is_over=is_over_itic(events["duration_ms"].to_numpy(), events["residual_pu"].to_numpy())
+    )
+    under, over = events.filter("is_below_itic"), events.filter("is_over")
+    within = events.filter(~col("is_below_itic"), ~col("is_over"))
     end_ms = max(100_000.0, events.select(col("duration_ms").max()).item())
     plot = Plot(Axis("Duration (ms)", "log", holds=(10,)), Axis("Residual voltage (pu)", holds=(0, 1)), is_wide=True)
-    plot.points(above["duration_ms"], above["residual_pu"], f"not under it ({above.height:,})")
-    plot.points(below["duration_ms"], below["residual_pu"], f"under it ({below.height:,})", VERMILION, "triangle")
-    plot.line([*(ms for ms, _ in ITIC), end_ms], [*(pu for _, pu in ITIC), ITIC[-1][1]], "ITIC curve, lower limit", INK)
+    plot.points(within["duration_ms"], within["residual_pu"], f"within the limits ({within.height:,})")
+    plot.points(under["duration_ms"], under["residual_pu"], f"under ({under.height:,})", VERMILION, "triangle")
+    plot.points(over["duration_ms"], over["residual_pu"], f"over ({over.height:,})", PURPLE, "diamond")
+    # The upper limit's steep start would flatten the rest, so it is drawn only where a swell is that brief.
+    is_brief = not events.filter(col("duration_ms") <= 3, col("residual_pu") > 1.1).is_empty()
+    for corners, label, dash in ((ITIC, "lower", None), (ITIC_UPPER[0 if is_brief else 3 :], "upper", "5 4")):
+        times_ms, limits_pu = zip(*corners, (end_ms, corners[-1][1]), strict=True)
+        plot.line(times_ms, limits_pu, f"ITIC {label} limit", INK, dash)
     yield Part(
-        "Sags over the ITIC curve",
-        f"Each point is one of {counted(events.height, 'event')}, at any site. Those under the curve are deep and long "
-        "enough to stop ordinary electronic equipment.",
+        "Events against the ITIC curve",
+        f"Each point is one of {counted(events.height, 'event')}, at any site. Those under the lower limit can stop "
+        "ordinary electronic equipment, and swells over the upper one can damage it. No swell counts as a trip.",
         [plot.panel()],
     )
 

@@ -68,7 +68,7 @@ def _is_tree(results: Results, target: Row) -> bool:
 
 def _moves(target: Row) -> bool:
     """Whether its probability changes through the mission."""
-    return target["mean_unavailability"] != target["unavailability"]
+    return target["mean_unavailability"] not in (None, target["unavailability"])
 
 
 def _headlines(results: Results) -> Iterator[Headline]:

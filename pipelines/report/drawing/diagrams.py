@@ -43,10 +43,12 @@ def _blocks(members: pl.DataFrame) -> dict[str, Group]:
     for block, rows in own.items():
         in_series = [member for member, role, _ in rows if role in ("series", "fail_safe")]
         others = [row for row in rows if row[1] not in ("series", "fail_safe")]
-        rule = others and f"needs {others[0][2]} of {len(others):,}" + f", {others[0][1]}" * (
-            others[0][1] != "redundant"
-        )
-        groups[block] = Group(block, rule or "", [member for member, _, _ in others], in_series)
+        rule = ""
+        if others:
+            _, role, needed = others[0]
+            rule = f"needs {'all in series, and ' if in_series else ''}{needed} of {len(others):,}"
+            rule += "" if role == "redundant" else f", {role}"
+        groups[block] = Group(block, rule, [member for member, _, _ in others], in_series)
     return groups
 
 

@@ -118,9 +118,19 @@ class Plot:
     def panel(self, caption: str = "") -> Panel:
         if not self._layers:
             return Panel(tag("p", "There are no figures to draw.", class_="empty"), caption, self.is_wide)
-        width, height = (1000, 290) if self.is_wide else (484, 260)
-        x = Scale(self.x, [values for xs, _, _ in self._layers for values in xs], 10 if self.is_wide else 6)
-        y = Scale(self.y, [values for _, ys, _ in self._layers for values in ys], 8 if self.is_wide else 6)
+        pictures = (
+            [self._picture(1000, 290), self._picture(400, 260, "on-phone")] if self.is_wide else [self._picture()]
+        )
+        key = legend([(mark, label) for label, mark in self._legend.items()]) if self._legend else None
+        hidden = f"Not drawn: {counted(self._hidden, 'value')} of 0, for which this scale has no place."
+        body = join(key, tag("div", pictures, class_="plot"), tag("p", hidden, class_="note") if self._hidden else None)
+        return Panel(body, caption, self.is_wide)
+
+    def _picture(self, width: int = 484, height: int = 260, where: str | None = None) -> Html:
+        """A wide plot is drawn again for a phone, where its text would shrink to nothing."""
+        is_wide = width > 500
+        x = Scale(self.x, [values for xs, _, _ in self._layers for values in xs], 10 if is_wide else 6)
+        y = Scale(self.y, [values for _, ys, _ in self._layers for values in ys], 8 if is_wide else 6)
         left = 30 + _FONT * max([2.0, *(ems(label) for _, label in y.ticks)])
         across, foot = width - _RIGHT - left, height - _BELOW
         layers = [
@@ -129,11 +139,7 @@ class Plot:
         ]
         title = f"{self.y.title} against {self.x.title}"
         frame = self._frame(x, y, left, across, foot)
-        picture = tag("svg", frame, layers, viewBox=f"0 0 {width} {height}", role="img", aria_label=title)
-        key = legend([(mark, label) for label, mark in self._legend.items()]) if self._legend else None
-        hidden = f"Not drawn: {counted(self._hidden, 'value')} of 0, for which this scale has no place."
-        body = join(key, tag("div", picture, class_="plot"), tag("p", hidden, class_="note") if self._hidden else None)
-        return Panel(body, caption, self.is_wide)
+        return tag("svg", frame, layers, viewBox=f"0 0 {width} {height}", role="img", aria_label=title, class_=where)
 
     def _frame(self, x: Scale, y: Scale, left: float, across: float, foot: float) -> Iterator[Html]:
         below = float("inf")

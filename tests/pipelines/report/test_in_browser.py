@@ -20,8 +20,8 @@ UNTIDY = """() => {
     const found = [], area = element => element.getBoundingClientRect();
     if (document.documentElement.scrollWidth > innerWidth) found.push("the page is too wide");
     for (const figure of document.querySelectorAll("figure")) {
-        for (const part of figure.querySelectorAll("table, text"))
-            if (area(part).right > area(figure).right + 3 || area(part).left < area(figure).left - 3) found.push(`outside: ${part.textContent.slice(0, 60)}`);
+        for (const part of figure.querySelectorAll("table, td, text"))
+            if (area(part).width && (area(part).right > area(figure).right + 3 || area(part).left < area(figure).left - 3)) found.push(`outside: ${part.textContent.slice(0, 60)}`);
         for (const picture of figure.querySelectorAll("svg")) {
             const labels = [...picture.querySelectorAll("text")].map(text => [area(text), text.textContent]);
             labels.forEach(([a, one], at) => labels.slice(0, at).forEach(([b, other]) => {
@@ -64,6 +64,12 @@ def test_the_example_opens_offline_with_its_figures_and_prints(browser, tmp_path
     first = run.polars("asset_priorities").sort("rank")["equipment_id"].head(6).to_list()
     assert page.locator("#priorities tbody tr:not(.foot) td:nth-child(2)").all_inner_texts()[:6] == first
 
+    page.set_viewport_size({"width": 390, "height": 800})
+    assert page.evaluate(UNTIDY) == []
+    for figure in page.locator("#priorities, #investments").locator("tbody tr:first-child td.figure").all():
+        box = figure.bounding_box()
+        assert 0 < box["x"] < box["x"] + box["width"] < 390
+
     # A4 less its margins is 703 px wide.
     page.emulate_media(media="print")
     page.set_viewport_size({"width": 703, "height": 1000})
@@ -78,7 +84,9 @@ def test_names_stay_text(browser, tmp_path, prefix):
     page, events = opened(browser, run.path / "report.html")
     assert sections(page) == ALL_SECTIONS
     assert page.locator("script, img, .fault").count() == 0
-    assert page.evaluate(UNTIDY) == []
+    for width in (390, 1080):
+        page.set_viewport_size({"width": width, "height": 900})
+        assert page.evaluate(UNTIDY) == []
     for section in ALL_SECTIONS:
         assert prefix[:12] in page.locator(f"#{section}").inner_text(), section
     if prefix == SCRIPT:
