@@ -139,7 +139,7 @@ def test_a_later_table_replaces_an_earlier_and_one_left_out_is_published_empty(s
     for seed, again in ((4, {"warn", "make", "replace", "add"}), (6, {"replace", "add"}), (4, set())):
         run = run_direct(study(equipment=EQUIPMENT), tmp_path / "out", {"study.seed": seed})
         assert (computed(run), run.polars("rates")["mttr_h"].to_list()) == (again, [seed + 1] * 2)
-        assert run.manifest["row_counts"].keys() == {"rates", "type_rates", "problems", "runs"}
+        assert run.manifest["row_counts"].keys() == {"rates", "type_rates", "input_columns", "problems", "runs"}
     assert run.polars("type_rates").schema["failures"] == pl.Int64 and run.polars("type_rates").is_empty()
 
 

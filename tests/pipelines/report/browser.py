@@ -28,5 +28,6 @@ def opened(browser, path, width=1080):
     page.on("console", lambda message: events.append(f"console {message.text}"))
     page.on("pageerror", lambda error: events.append(f"error {error}"))
     page.on("dialog", lambda dialog: (events.append(f"dialog {dialog.message}"), dialog.dismiss()))
-    page.goto(address, wait_until="networkidle")
+    page.goto(address, wait_until="load")  # on a busy machine the network is idle before the page is parsed
+    page.wait_for_load_state("networkidle")
     return page, events
