@@ -13,23 +13,36 @@ from schemas.problems import problems_at
 from schemas.tables import InputTable, ResultTable
 
 
-def _checks(field: Field) -> Iterator[pa.Check]:
-    """Each check's `error` is the message that the user reads."""
+def _conditions(field: Field) -> Iterator[tuple[pl.Expr, str]]:
+    """What must hold of each cell that is not null, with the message that the user reads where it does not."""
+    cell = pl.col(field.name)
     if field.type == "number":
-        yield pa.Check(lambda data: data.lazyframe.select(pl.col(data.key).is_finite()), error="Give a finite number.")
+        yield cell.is_finite(), "Give a finite number."
     if field.at_least is not None:
-        yield pa.Check.ge(field.at_least, error=f"Too small. Give {field.at_least:g} or more.")
+        yield cell >= field.at_least, f"Too small. Give {field.at_least:g} or more."
     if field.above is not None:
-        yield pa.Check.gt(field.above, error=f"Too small. Give more than {field.above:g}.")
+        yield cell > field.above, f"Too small. Give more than {field.above:g}."
     if field.at_most is not None:
         mend = (
             "a fraction of 1, or write the % sign"
             if field.at_most == 1
             else f"{field.at_most:g} {field.unit or ''} or less"
         )
-        yield pa.Check.le(field.at_most, error=f"Too large. Give {mend}.")
+        yield cell <= field.at_most, f"Too large. Give {mend}."
     if field.words:
-        yield pa.Check.isin(field.words, error=f"Not one of {', '.join(field.words)}. Correct it.")
+        yield cell.is_in(field.words), f"Not one of {', '.join(field.words)}. Correct it."
+
+
+def _checks(field: Field) -> Iterator[pa.Check]:
+    for condition, message in _conditions(field):
+        yield pa.Check(lambda data, condition=condition: data.lazyframe.select(condition), error=message)
+
+
+def _is_valid(rows: pl.DataFrame, fields: Iterable[Field], required: Collection[str]) -> bool:
+    """All conditions in one pass, on every core. pandera takes a pass for each, which only a fault is worth."""
+    conditions = [condition for field in fields for condition, _ in _conditions(field)]
+    holds = pl.all_horizontal(True, *(condition.all() for condition in conditions))
+    return not any(rows[name].has_nulls() for name in required) and rows.lazy().select(holds).collect().item()
 
 
 def _validate(rows: pl.DataFrame, fields: Iterable[Field], required: Collection[str], lazy: bool) -> pl.DataFrame:
@@ -64,4 +77,5 @@ def conform(table: ResultTable, rows: pl.DataFrame) -> pl.DataFrame:
     # Distinct hashes prove distinct keys, in a fraction of the memory.
     if table.key and repeated_hashes(rows.select(table.key).hash_rows()).len():
         assert rows.n_unique(table.key) == rows.height, f"{table.name} has a key twice"
-    return _validate(rows, fields, set(table.key) - set(table.nullable_keys), lazy=False)
+    required = set(table.key) - set(table.nullable_keys)
+    return rows if _is_valid(rows, fields, required) else _validate(rows, fields, required, lazy=False)

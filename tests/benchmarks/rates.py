@@ -1,4 +1,7 @@
-"""A large log to published rates, against polars reading it and parsing its dates."""
+"""A large log to published rates, against polars reading it and parsing its dates.
+
+The runs have `events = false`, but for the one that says otherwise.
+"""
 
 from functools import partial
 
@@ -30,13 +33,20 @@ def write_log(folder, rows, assets):
     return folder
 
 
+def without_and_with_events(study, out, only=None):
+    return [
+        partial(timed_run, study, out, {"publish.events": events, "publish.keep_runs": 1}, only)
+        for events in (False, True)
+    ]
+
+
 def main(scratch):
     small, large = write_log(scratch / "small", 500_000, 50_000), write_log(scratch / "large", 5_000_000, 50_000)
     dates = "pl.col('start', 'end').str.to_datetime('%Y-%m-%d %H:%M:%S')"
     peer = partial(in_process, "import polars as pl", f"pl.read_csv('{large}/outages.csv').with_columns({dates})")
-    ours = partial(timed_run, out=scratch / "out")
-    (peer_s, _), (small_s, _), (large_s, peak), (all_s, _) = by_turns(
-        peer, partial(ours, small, only=["rates"]), partial(ours, large, only=["rates"]), partial(ours, large)
+    ours = partial(without_and_with_events, out=scratch / "out")
+    (peer_s, _), (small_s, _), (large_s, peak), (events_s, events_peak), (all_s, _) = by_turns(
+        peer, ours(small, only=["rates"])[0], *ours(large, only=["rates"]), ours(large)[0], rounds=2
     )
     size = (large / "outages.csv").stat().st_size
     report(
@@ -45,5 +55,7 @@ def main(scratch):
     report(
         "5 million rows: peak memory over the file", peak / size, f"{peak / 1e6:.0f} MB, {size / 1e6:.0f} MB", at_most=6
     )
-    report("the same with the fits too, as a plain run has them", all_s / peer_s, f"{all_s:.2f} s, {peer_s:.2f} s")
+    report("the same with the fits too", all_s / peer_s, f"{all_s:.2f} s, {peer_s:.2f} s")
+    detail = f"{events_s:.2f} s, {large_s:.2f} s; {events_peak / 1e6:.0f} MB"
+    report("with outage_events: time over that without", events_s / large_s, detail, at_most=1.5)
     report("ten times the rows: time", large_s / small_s, f"{large_s:.2f} s, {small_s:.2f} s", at_most=12)

@@ -1,11 +1,15 @@
-"""A large interruption log to published indices and costs, against polars reading it and parsing its dates."""
+"""A large interruption log to published indices and costs, against polars reading it and parsing its dates.
+
+The runs have `events = false`, but for the one that says otherwise.
+"""
 
 from functools import partial
 
 import numpy as np
 import polars as pl
 
-from tests.benchmarks.measure import by_turns, in_process, report, timed_run
+from tests.benchmarks.measure import by_turns, in_process, report
+from tests.benchmarks.rates import without_and_with_events
 
 
 def write_study(folder, rows, locations):
@@ -47,8 +51,9 @@ def main(scratch):
     small, large = write_study(scratch / "small", 500_000, 50_000), write_study(scratch / "large", 5_000_000, 500_000)
     dates = "pl.col('start', 'end').str.to_datetime('%Y-%m-%d %H:%M:%S')"
     peer = partial(in_process, "import polars as pl", f"pl.read_csv('{large}/interruptions.csv').with_columns({dates})")
-    (peer_s, _), (small_s, _), (large_s, peak) = by_turns(
-        peer, *(partial(timed_run, study, scratch / "out") for study in (small, large))
+    ours = partial(without_and_with_events, out=scratch / "out")
+    (peer_s, _), (small_s, _), (large_s, peak), (events_s, events_peak) = by_turns(
+        peer, ours(small)[0], *ours(large), rounds=2
     )
     size = (large / "interruptions.csv").stat().st_size
     report(
@@ -60,4 +65,6 @@ def main(scratch):
     report(
         "5 million interruptions: peak memory over the file", peak / size, f"{peak / 1e6:.0f} MB, {size / 1e6:.0f} MB"
     )
+    detail = f"{events_s:.2f} s, {large_s:.2f} s; {events_peak / 1e6:.0f} MB"
+    report("with interruption_events: time over that without", events_s / large_s, detail, at_most=1.5)
     report("ten times the rows and locations: time", large_s / small_s, f"{large_s:.2f} s, {small_s:.2f} s", at_most=12)

@@ -2,8 +2,10 @@
 
 from pathlib import Path
 
+import polars as pl
 import pyarrow.parquet as pq
 import pytest
+from pandera.errors import SchemaError
 
 from pipelines import run_direct
 from pipelines.command.starter import EXAMPLES
@@ -12,6 +14,7 @@ from pipelines.ingest.cells import zones
 from pipelines.ingest.study import read_study
 from pipelines.publish import parquet
 from schemas.results import RESULTS
+from schemas.validation import conform
 
 WINDOW = "[study]\nstart = 2023-01-01\nend = 2024-01-01\n"
 FILES = {
@@ -64,3 +67,13 @@ def test_a_long_table_is_written_with_the_same_types_and_descriptions(tmp_path, 
     if Path("/dev/full").exists():
         with Path("/dev/full").open("wb") as full, pytest.raises(OSError, match="No space"):
             parquet.write_table(full, RESULTS["outage_events"], short.polars("outage_events"), short.run_id)
+
+
+@pytest.mark.parametrize("cell", [{"failures": -1}, {"forced_outage_rate": 1.5}, {"equipment_id": None}])
+def test_the_one_pass_over_a_result_lets_no_fault_through(cell):
+    table = RESULTS["outage_statistics"]
+    rows = table.typed(None).clear(2).with_columns(equipment_id=pl.Series(["A", "B"]))
+    assert conform(table, rows).equals(rows)
+    rows[1, next(iter(cell))] = next(iter(cell.values()))
+    with pytest.raises(SchemaError):
+        conform(table, rows)

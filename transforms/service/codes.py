@@ -26,7 +26,7 @@ def positions(names: pl.Series, known: pl.Series) -> np.ndarray:
 
 
 def distinct(*columns: pl.Series) -> pl.Series:
-    return pl.concat([column.unique() for column in columns]).unique().drop_nulls().sort()
+    return pl.concat([column.drop_nulls().unique() for column in columns]).unique().sort()
 
 
 def figures(column: pl.Series) -> np.ndarray:

@@ -44,12 +44,11 @@ def to_instants(local: pl.Series, offsets: pl.Series | None, timezone: str) -> I
         return Instants(local - offsets, nothing, nothing)
     if timezone == "UTC" or not local.count():
         return Instants(local if offsets is None else local - offsets.fill_null(0), nothing, nothing)
-    day = local // DAY
-    earliest, latest = cast(int, day.min()), cast(int, day.max())
-    days = range(earliest, latest + 1)
-    used = days if len(days) < len(local) // _ROWS_A_DAY else set(day.unique())
+    days = range(cast(int, local.min()) // DAY, cast(int, local.max()) // DAY + 1)
+    used = days if len(days) < len(local) // _ROWS_A_DAY else set((local // DAY).unique())
     by_day = pl.Series([_offset_all_day(rules, each) if each in used else None for each in days], dtype=pl.Int64)
-    first = local - by_day.gather(day - earliest)
+    of_day = (pl.col("local") // DAY - days.start).map_batches(by_day.gather, pl.Int64, is_elementwise=True)
+    first = local.to_frame("local").lazy().select(pl.col("local") - of_day).collect().to_series()
     if offsets is not None:
         first = (local - offsets).fill_null(first)
     near = (first.is_null() & local.is_not_null()).arg_true()
