@@ -41,6 +41,16 @@ def inline_kernel(function: Function) -> Function:
     return _declare(function, counts_references=False, is_inlined=True)
 
 
+def in_place_of(callee: Callable) -> Callable[[Function], Function]:
+    """Marks NumPy code that an uncompiled kernel is to call in place of this one. It must give the same bits."""
+
+    def mark(twin: Function) -> Function:
+        getattr(callee, "py_func", callee).in_numpy = twin  # type: ignore[union-attr]
+        return twin
+
+    return mark
+
+
 def as_array(column: pl.Series) -> np.ndarray:
     """Always read-only: numba compiles a kernel again for each mix of writable and read-only arguments."""
     array = column.to_numpy().view()

@@ -9,34 +9,8 @@ from typing import Any
 
 from numba.core import codegen, compiler, registry, types, typing
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import lower_cast, models, register_model
 
 _OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-
-
-class _Bundle(types.NamedTuple):
-    """A named tuple as a callee takes it: whole. numba would take it apart, into seven values for each array."""
-
-
-@register_model(_Bundle)
-class _BundleModel(models.TupleModel):
-    def get_argument_type(self) -> Any:
-        return self.get_value_type()
-
-    def as_argument(self, builder: Any, value: Any) -> Any:
-        return value
-
-    from_argument = as_argument
-
-
-@lower_cast(types.NamedTuple, _Bundle)
-@lower_cast(_Bundle, types.NamedTuple)
-def _as_it_is(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    return value
-
-
-def _as_taken(kind: Any) -> Any:
-    return _Bundle(kind.types, kind.instance_class) if type(kind) is types.NamedTuple else types.unliteral(kind)
 
 
 class _Translation(codegen.JITCodeLibrary):
@@ -52,11 +26,29 @@ class _Translation(codegen.JITCodeLibrary):
         self._finalized = True
 
 
+class _Whole(codegen.JITCodeLibrary):
+    """A kernel that Python calls, with all its callees."""
+
+    def _optimize_final_module(self) -> None:
+        """Told that no one else calls them, LLVM drops the arrays that callees do not use, and inlines more."""
+        for function in self._final_module.functions:
+            if function.name.startswith("_ZN") and function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+class _Compiler(compiler.Compiler):
+    def __init__(self, typing_context: Any, target_context: Any, _: None, *others: Any) -> None:
+        library = _Whole(target_context.codegen(), "kernel")
+        library.enable_object_caching()
+        super().__init__(typing_context, target_context, library, *others)
+
+
 class LinkedDispatcher(registry.CPUDispatcher):
     """`overloads` holds what Python calls, and `_translations` what other kernels call."""
 
     def __init__(self, function: Callable, options: dict[str, bool]) -> None:
-        super().__init__(function, {}, _OPTIONS | options)
+        super().__init__(function, {}, _OPTIONS | options, _Compiler)
         self._translations: dict[tuple, Any] = {}
 
     def _translate(self, arguments: tuple) -> Any:
@@ -72,7 +64,7 @@ class LinkedDispatcher(registry.CPUDispatcher):
     def get_call_template(self, args: tuple, kws: dict) -> tuple:
         """numba asks this of a callee while it infers the caller's types."""
         parameters, folded = self.fold_argument_types(args, kws)
-        arguments, name = tuple(map(_as_taken, folded)), self.py_func.__name__
+        arguments, name = tuple(map(types.unliteral, folded)), self.py_func.__name__
         if arguments not in self._translations:
             self._translations[arguments] = self._translate(arguments)
         return typing.make_concrete_template(name, name, [self._translations[arguments]]), parameters, arguments, {}

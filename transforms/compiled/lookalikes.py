@@ -43,7 +43,7 @@ class Array(np.ndarray):
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
         if ufunc.__name__ not in {"__call__": _EXACT_UFUNCS, "reduce": _EXACT_REDUCTIONS}.get(method, ()):
             raise TypeError(f"numba's {ufunc.__name__} may differ from NumPy's")
-        return _through_numpy(getattr(ufunc, method))(*operands, **options)
+        return through_numpy(getattr(ufunc, method))(*operands, **options)
 
     def _in_order(self) -> "Array":
         if self.ndim > 1 and not self.flags.c_contiguous:
@@ -127,7 +127,7 @@ def _for_numpy(value: Any) -> Any:
     return handed_back(value)
 
 
-def _through_numpy(function: Callable) -> Callable:
+def through_numpy(function: Callable) -> Callable:
     def lookalike(*arguments: Any, **options: Any) -> Any:
         options = {name: _for_numpy(option) for name, option in options.items()}
         result = function(*map(_for_numpy, arguments), **options)
@@ -174,7 +174,7 @@ MATH = SimpleNamespace(
     **{name: from_c(name, 2) for name in ("atan2", "hypot")},
 )
 NUMPY = SimpleNamespace(
-    **{name: _through_numpy(getattr(np, name)) for name in _EXACT_UFUNCS + _EXACT_FUNCTIONS}
+    **{name: through_numpy(getattr(np, name)) for name in _EXACT_UFUNCS + _EXACT_FUNCTIONS}
     | {name: _by_element(from_c(name)) for name in _OF_ONE_FLOAT}
     | {name: _test(getattr(math, name), getattr(np, name)) for name in ("isfinite", "isinf", "isnan")}
     | {name: Cast(getattr(np, name)) for name in _CASTS}

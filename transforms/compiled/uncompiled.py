@@ -116,7 +116,8 @@ def with_callees(function: Callable) -> list[Callable]:
 def _stand_in(value: Any) -> Any:
     """For a global that a kernel reads."""
     if hasattr(value, "py_func"):
-        return _rewritten(value.py_func)
+        twin = getattr(value.py_func, "in_numpy", None)
+        return lookalikes.through_numpy(twin) if twin else _rewritten(value.py_func)
     if value is np or value is math:
         return lookalikes.NUMPY if value is np else lookalikes.MATH
     if value is heapq or (isinstance(value, type) and issubclass(value, tuple)):

@@ -6,7 +6,7 @@ them so that its mean stays; the installed capacity is never rounded.
 
 import numpy as np
 
-from transforms.compiled import inner_kernel, kernel
+from transforms.compiled import in_place_of, inner_kernel, kernel
 
 
 @inner_kernel
@@ -16,6 +16,12 @@ def _mix(into: np.ndarray, table: np.ndarray, shift: int, count: int, p: float, 
         to = np.uint64(shift + i)
         into[0, to] += p * table[0, i]
         into[1, to] += p * table[1, i] + f * table[0, i]
+
+
+@in_place_of(_mix)
+def _mix_in_numpy(into: np.ndarray, table: np.ndarray, shift: int, count: int, p: float, f: float) -> None:
+    into[0, shift : shift + count] += p * table[0, :count]
+    into[1, shift : shift + count] += p * table[1, :count] + f * table[0, :count]
 
 
 @kernel
@@ -52,6 +58,14 @@ def _pull(given: np.ndarray, size: int, last: int, steps: float, u: float, flux:
         given[0, i] += u * p
         given[1, i] += u * f + flux * p
         given[2, i] += u * e
+
+
+@in_place_of(_pull)
+def _pull_in_numpy(given: np.ndarray, size: int, last: int, steps: float, u: float, flux: float) -> None:
+    levels = np.arange(size) + int(steps)
+    low, high = given[:, np.minimum(levels, last)], given[:, np.minimum(levels + 1, last)]
+    p, f, e = low + steps % 1 * (high - low) - given[:, :size]
+    given[:, :size] += u * p, u * f + flux * p, u * e
 
 
 @kernel
