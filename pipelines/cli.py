@@ -132,15 +132,18 @@ def _run_direct(*arguments: Any) -> None:
 
 
 def _run_flow(*arguments: Any) -> None:
-    from pipelines.flow import run_study
-    from pipelines.hosting.server import prefect_server, send_records
+    from pipelines.hosting.server_launch import early_server
 
-    with prefect_server() as server:
-        try:
-            run_study(*arguments)
-        finally:
-            if not send_records(timeout_s=60 if server else 15):
-                _unsent.set()
+    with early_server() as begun:
+        from pipelines.flow import run_study
+        from pipelines.hosting.server import prefect_server, send_records
+
+        with prefect_server(begun=begun) as server:
+            try:
+                run_study(*arguments)
+            finally:
+                if not send_records(timeout_s=60 if server else 15):
+                    _unsent.set()
 
 
 @app.command()
@@ -237,14 +240,18 @@ def init(
 
 @app.command()
 def warm() -> None:
-    """Compile every kernel now, so that no later run waits for that."""
+    """Compile every kernel and prepare Prefect's database, so that no later run waits for either."""
     with _exit_status(outcome=""):
         from pipelines.command.console import show_progress, show_text
+        from pipelines.hosting.server_launch import prepare_database
         from pipelines.running.warming import warm_kernels
 
         with show_progress("compiling, which takes about a minute"):
             done = warm_kernels()
         show_text(f"{done.listed} kernels are ready in {done.folder}; {done.compiled} were compiled now.")
+        with show_progress("preparing Prefect's database"):
+            prepare_database()
+        show_text("Prefect's database is ready.")
 
 
 def main() -> None:

@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -15,6 +14,8 @@ from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, get_current_settings, temporary_settings
 
+from pipelines.hosting.server_launch import launch
+
 
 class OwnServer:
     """On the first of `ports` that is free; 0 is any. An embedded one has no page and runs no schedules."""
@@ -23,28 +24,17 @@ class OwnServer:
         self.ports, self.is_embedded = list(ports), is_embedded
         self._process: subprocess.Popen | None = None
 
-    def start(self) -> None:
+    def start(self, begun: subprocess.Popen | None = None) -> None:
         """Does nothing while it runs; after it has died, starts it at the same address."""
         if self._process and self._process.poll() is None:
             return
         self.stop()
         settings = get_current_settings()
-        defaults = {
-            "PREFECT_SERVER_UI_ENABLED": str(not self.is_embedded),
-            "PREFECT_SERVER_UI_API_URL": "/api",
-            "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(settings.home / "ui"),  # the install may be read-only
-        }
-        mode = "embedded" if self.is_embedded else "full"
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "pipelines.hosting.server_process", mode, *map(str, self.ports)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=None if os.environ.get("GRIDREL_DEBUG") else subprocess.DEVNULL,
-            env=defaults | os.environ | settings.to_environment_variables(exclude_unset=True),
-            text=True,
-            # Ctrl-C must leave it up until the run's state is recorded. The second is for Windows.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        defaults = {"PREFECT_SERVER_UI_STATIC_DIRECTORY": str(settings.home / "ui")}  # the install may be read-only
+        self._process = begun or launch(
+            "embedded" if self.is_embedded else "full",
+            self.ports,
+            defaults | os.environ | settings.to_environment_variables(exclude_unset=True),
         )
         assert self._process.stdout
         answer = self._process.stdout.readline().strip()
@@ -60,13 +50,16 @@ class OwnServer:
 
 
 @contextmanager
-def prefect_server(ports: Sequence[int] = (0,), is_embedded: bool = True) -> Iterator[OwnServer | None]:
+def prefect_server(
+    ports: Sequence[int] = (0,), is_embedded: bool = True, begun: subprocess.Popen | None = None
+) -> Iterator[OwnServer | None]:
+    """`begun` is the process of an `early_server`."""
     if get_current_settings().api.url:
         yield None
         return
     server = OwnServer(ports, is_embedded)
     try:
-        server.start()
+        server.start(begun)
         client: dict[Any, Any] = {PREFECT_API_URL: f"http://127.0.0.1:{server.ports[0]}/api"}
         if login := get_current_settings().server.api.auth_string:
             client[PREFECT_API_AUTH_STRING] = login.get_secret_value()

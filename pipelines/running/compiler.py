@@ -1,10 +1,10 @@
 """A process that compiles listed kernels into their store. Several share a list: each skips what another has begun.
 
-    python -m pipelines.running.compiler MODE [KERNEL …]
+    python -m pipelines.running.compiler MODE [PREFIX …]
 
 In the mode `warm` it compiles all that the store lacks for the processor that numba is set to, the dearest first. In
-the mode `ahead` it compiles the named kernels, in that order, unless the store has code that runs here. It prints a
-line for each, and ends when its standard input closes, so it never outlives its parent.
+the mode `ahead` it compiles those whose names begin so, in that order, unless the store has code that runs here. It
+prints a line for each, and ends when its standard input closes, so it never outlives its parent.
 """
 
 import gc
@@ -19,12 +19,14 @@ def _follow_parent() -> None:
 
 
 def _compile(is_warming: bool, names: list[str]) -> None:
-    from transforms.compiled import signatures
+    from transforms.compiled import signatures, store
 
+    if store.writable_folder() is None:
+        return
     if is_warming:
         wanted = sorted(filter(None, map(signatures.parsed, signatures.listed())), key=lambda one: -one[0].instructions)
     else:
-        lines = [line for name in names for line in signatures.listed() if line.startswith(f"{name}(")]
+        lines = [line for name in names for line in signatures.listed() if line.startswith(name)]
         wanted = list(filter(None, map(signatures.parsed, lines)))
     for kernel, arguments in wanted:
         entry = kernel.entry(arguments)

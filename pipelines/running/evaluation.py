@@ -17,6 +17,7 @@ from pipelines.ingest.study import Study
 from pipelines.running.cores import Abandoned, Cores
 from pipelines.running.stages import VALIDATE, Stage, Stages, reading_of
 from pipelines.running.step_call import StepCall, Tables, import_steps, on_threads
+from pipelines.running.warming import compiling_ahead
 from pipelines.steps import Step
 from schemas.problems import InputError, gather
 from schemas.subjects.feeders import APART
@@ -53,6 +54,12 @@ class Evaluation:
         self._hashing, self._importing = Lock(), Lock()
 
     def run(self) -> list[Done]:
+        ahead = [] if self.on_cluster or self.checks_only else [step.name for step in self.steps]
+        rows = {name: table.height for name, table in self.study.tables.items()}
+        with compiling_ahead(ahead, rows, self.study.settings.study.threads):
+            return self._run()
+
+    def _run(self) -> list[Done]:
         if not (self.on_cluster or self.stages.runs_side_by_side):
             return self._in_turn()
         if not self.on_cluster:

@@ -5,13 +5,27 @@ import subprocess
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from threading import Lock
 
 from pipelines.running.threads import thread_count
+from transforms.compiling import WATCHERS
 
 _MOST_COMPILERS = 8  # each takes about 400 MB, and more would only wait for the dearest kernel
+
+# What a step is likely to compile, if the study has so many rows of a table. The last steps come first, as the run
+# itself compiles from the other end. A kernel that is not here is compiled when it is called.
+_LIKELY = (
+    ("service", "interruptions", 20_000, "transforms.service."),
+    ("simulation", "", 0, "transforms.plant.runs_kernel."),
+    ("priorities", "ties", 2, "transforms.adequacy.what_if."),
+    ("priorities", "ties", 2, "transforms.adequacy.sampling.draw_kernel."),
+    ("adequacy", "ties", 2, "transforms.adequacy.exact.mesh_kernel."),
+    ("fits", "outages", 20_000, "transforms.life."),
+    ("history", "outages", 20_000, "transforms.rates."),
+)
 
 
 @contextmanager
@@ -59,3 +73,20 @@ def warm_kernels() -> Warmed:
     if failures := [line.strip() for line in lines if line.startswith("failed")]:
         raise RuntimeError("\n".join(["not every kernel could be compiled and stored:", *failures]))
     return Warmed(folder, family, len(signatures.listed()), len(lines))
+
+
+@contextmanager
+def compiling_ahead(steps: Sequence[str], rows: Mapping[str, int], threads: int) -> Iterator[None]:
+    """Once the run has to compile a kernel, the other cores compile those that it is likely to need next."""
+    likely = [kernels for step, table, least, kernels in _LIKELY if step in steps and rows.get(table, 0) >= least]
+    not_begun = Lock()
+
+    def begin() -> None:
+        if likely and not_begun.acquire(blocking=False):
+            with suppress(OSError):  # the run can do without them
+                stack.enter_context(_compilers(min(thread_count(threads) - 1, 4), ["ahead", *likely], {}))
+
+    with ExitStack() as stack:
+        WATCHERS.append(begin)
+        stack.callback(WATCHERS.remove, begin)
+        yield

@@ -15,6 +15,7 @@ from numba.core.dispatcher import OmittedArg
 from transforms.compiled import signatures, uncompiled
 from transforms.compiled.linking import LinkedDispatcher
 from transforms.compiled.store import Entry, stamp
+from transforms.compiling import WATCHERS
 
 LOG = logging.getLogger("transforms.compiled")
 
@@ -58,7 +59,6 @@ class Kernel(LinkedDispatcher):
         return arguments in self.overloads
 
     def compile_and_store(self, arguments: tuple) -> None:
-        LOG.info("compiling %s", self.py_func.__name__)
         self.compile(arguments)
         with global_compiler_lock:
             self.entry(arguments).save(self.overloads[arguments])
@@ -86,6 +86,9 @@ class Kernel(LinkedDispatcher):
             if not self._load(arguments):
                 if answer := self._run_uncompiled(values):
                     return answer
+                LOG.info("compiling %s", self.py_func.__name__)
+                for watcher in list(WATCHERS):
+                    watcher()
                 with self.entry(arguments).claimed(waits=True):
                     if not self._load(arguments):
                         self.compile_and_store(arguments)
