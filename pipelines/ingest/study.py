@@ -12,6 +12,7 @@ import polars as pl
 
 from pipelines.ingest import references
 from pipelines.ingest.carrying import split_carried
+from pipelines.ingest.circuit_tables import add_circuits, settle_circuits
 from pipelines.ingest.column_uses import input_columns
 from pipelines.ingest.columns import ColumnMatch, seek
 from pipelines.ingest.confinement import OUTSIDE, Served
@@ -29,7 +30,7 @@ from pipelines.ingest.provenance import log_digests
 from pipelines.ingest.settings import FILE_NAME, build_settings, note_dotted_keys, parse_toml, toml_text, zone_problems
 from pipelines.ingest.sheet import Sheet, Unreadable
 from pipelines.ingest.sources import Source
-from pipelines.ingest.sources.discovery import find_files, settings_file
+from pipelines.ingest.sources.discovery import any_case, find_files, settings_file
 from pipelines.ingest.sources.files import File
 from pipelines.ingest.sources.guards import overridden_sources, written_passwords
 from pipelines.ingest.sources.places import sources_at
@@ -68,6 +69,7 @@ class _Reading:
         self.sheets: dict[str, list[ParsedSheet]] = defaultdict(list)  # by table
         self.elements: dict[str, list[pl.DataFrame]] = defaultdict(list)  # of tables that have no fields to check
         self.system_files: dict[tuple[str, str], str] = {}  # by importer and system
+        self.circuits: list[Imported] = []  # the study's own rows are laid over theirs
         self.failed: set[str] = set()
 
     @contextmanager
@@ -111,6 +113,9 @@ class _Reading:
             if imported.system and (other := self.system_files.setdefault((importer, imported.system), file)) != file:
                 raise Unreadable(f"{other} has the same stem, which names the system. Rename one.")
             self.problems += imported.problems
+            if importer == "circuits":
+                self.circuits.append(imported)
+                return
             for name, rows in imported.tables.items():
                 if INPUTS[name].is_xml:
                     self.elements[name].append(rows)
@@ -140,12 +145,19 @@ class _Reading:
     def finish(self, inputs: list[dict[str, Any]]) -> Study:
         tables, columns = self._stack()
         skips = self.settings.study.bad_rows == "skip"
+        has_register = "equipment" in tables
+        if self.circuits:
+            self.problems += add_circuits(tables, self.circuits)
         references.unify_labels(tables)
         if "equipment" in tables:
             tables["equipment"].check()
             if skips:
                 tables["equipment"].drop_bad_rows()
-        if "equipment" not in self.failed:
+        # The assets of circuits make no register: with none, the other tables may name any asset.
+        of_circuits = None if has_register else tables.pop("equipment", None)
+        if of_circuits:
+            self.problems.append(of_circuits.as_written())
+        if self.failed.isdisjoint(("equipment", "circuits")):
             references.settle_assets(tables)
             references.check_derates(tables)
         doubt_names(tables)
@@ -177,6 +189,9 @@ class _Reading:
             rows["interruptions"] = settled_interruptions(log, rows.get("locations"), self.options("interruptions"))
         if "equipment" not in rows and (implied := references.implied_equipment(rows)) is not None:
             rows["equipment"] = implied
+        if self.circuits:
+            rows, of_banks = settle_circuits(rows, of_circuits.rows if of_circuits else None, self.settings)
+            problems = gather([problems, of_banks])
         rows |= {name: pl.concat(parts) for name, parts in self.elements.items()}
         origins = {(name, file): o.lasting() for name, table in tables.items() for file, o in table.origins.items()}
         refuse_errors(unknown_meshed(rows, self.settings))
@@ -243,8 +258,13 @@ def _import(snapshot: Snapshot, settings: Settings, importer: str, source: Sourc
             raise Unreadable(OUTSIDE, value=file)
         return snapshot.read(importer, File(snapshot.folder, file), bytes)
 
+    def locate(file: str) -> str | None:
+        if snapshot.served and not snapshot.served.allows(snapshot.folder / file):
+            raise Unreadable(OUTSIDE, value=file)
+        return any_case(snapshot.folder, file)
+
     options, data = settings.tables.get(importer, TableSettings()), snapshot.read(importer, source, bytes)
-    return IMPORTERS[importer].read(ForeignFile(source.name, data, options, settings, fetch))
+    return IMPORTERS[importer].read(ForeignFile(source.name, data, options, settings, fetch, locate))
 
 
 def _read_table(snapshot: Snapshot, reading: _Reading, table: str, files: Mapping[str, list[str]]) -> None:
@@ -276,6 +296,8 @@ def _read_study(snapshot: Snapshot, overrides: Mapping[str, Any] | None, stages:
     def validate() -> Study:
         if find_files(snapshot.folder, settings)[0] != files:
             raise InputChanged("A file came or went while the study was read.")
+        were_read = pl.col("file").is_in([entry["file"] for entry in snapshot.inputs])  # as another file includes them
+        reading.problems = [gather(reading.problems).remove(were_read, code="file-not-read", kind="unmatched")]
         study = reading.finish(snapshot.inputs)
         stages.log_tables("Checked", study.tables)
         stages.log_problems(study.problems, settings.study.accept)

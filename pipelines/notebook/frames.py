@@ -49,8 +49,8 @@ def read_study(study: str | PathLike, overrides: Mapping[str, Any] | None = None
     read = reading.read_study(as_study(study), as_overrides(overrides))
     warn_of_doubts(judged(read.problems, read.settings.study.accept))
     tables = read.tables | read.whole
-    if all(table != "equipment" for table, _ in read.origins):  # the other tables imply it, and will after an edit
-        tables.pop("equipment", None)
+    if all(entry["table"] not in ("equipment", "circuits") for entry in read.inputs):
+        tables.pop("equipment", None)  # the other tables imply it, and will after an edit
     frames = {name: _as_input(name, rows, read.settings) for name, rows in tables.items()}
     settings = read.settings.model_dump(exclude_unset=True, exclude=set(_ABOUT_FILES))
     for name, carried in read.carried.items():

@@ -6,6 +6,7 @@ import polars as pl
 from pydantic import Field
 
 from schemas.section import AnyCase, OneOrMore, Section
+from schemas.subjects.circuits import CIRCUIT_MTTR, CIRCUIT_RATE
 from schemas.tables import InputTable, ResultTable, Rule
 
 col = pl.col
@@ -16,7 +17,10 @@ APART = "_feeder_"
 RADIAL_COLUMNS = ("temporary_per_year",)
 MESHED_COLUMNS = ("active_share", "isolate_h", "planned_per_year", "planned_duration_h", "adverse_share")
 # The columns of other tables that are read only in a study with such a system.
-FEEDER_COLUMNS = {"equipment": RADIAL_COLUMNS + MESHED_COLUMNS, "handbook": ("failures_per_km_year",)}
+FEEDER_COLUMNS = {
+    "equipment": (*RADIAL_COLUMNS, *MESHED_COLUMNS, CIRCUIT_RATE, CIRCUIT_MTTR),
+    "handbook": ("failures_per_km_year",),
+}
 
 Objective = Literal["saidi_min", "saifi", "energy_not_supplied_mwh", "cost_per_year"]
 

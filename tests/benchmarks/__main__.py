@@ -12,6 +12,7 @@ ALL = [
     "life",
     "markov",
     "service",
+    "circuits",
     "doubts",
     "decisions",
     "investments",

@@ -144,7 +144,7 @@ def _with_fits(
 
     def from_log(quantity: str, name: str, basis: str | None, mean: float | None) -> str | None:
         law = laws.get(quantity, {}).get(name)
-        is_fitted = law and basis not in ("given", "handbook") and mean and math.isfinite(mean)
+        is_fitted = law and basis not in ("given", "handbook", "circuit") and mean and math.isfinite(mean)
         return str(_stretched(law, mean)) if is_fitted else None  # type: ignore[arg-type]
 
     lives = {name: str(law) for name, law in laws.get("life", {}).items()}

@@ -1,4 +1,4 @@
-"""Each asset's rate and repair time: given, else from history, else from a handbook."""
+"""Each asset's rate and repair time: given, else from history, else from a handbook, else from a circuit's file."""
 
 import numpy as np
 import polars as pl
@@ -7,6 +7,7 @@ from schemas.fields import HOURS_PER_YEAR
 from schemas.figures import MTTR, RATE, unavailability
 from schemas.problems import FILE, gather, warning
 from schemas.settings import Settings
+from schemas.subjects.circuits import CIRCUIT_MTTR, CIRCUIT_RATE
 from transforms.rates.credibility import shrink
 from transforms.rates.given_doubts import length_problems, swapped_times
 from transforms.rates.pooling import SPLIT, exposures, type_totals, with_estimates
@@ -25,7 +26,7 @@ def estimate_rates(
     """The failure rate λ (a year), mean repair time r (h) and unavailability of each asset, as the models use them.
 
     Each of λ and r is given in `equipment`, else estimated from the log, else the geometric mean of a handbook's
-    sources. The unavailability is that of a two-state asset in the long run: λr / (8,760 + λr).
+    sources, else a circuit's. The unavailability is that of a two-state asset in the long run: λr / (8,760 + λr).
     """
     rates = _given(equipment).sort("equipment_id")
     if outage_statistics is None:
@@ -39,18 +40,22 @@ def estimate_rates(
         history = history.with_columns(**_split_rates(evidence, history["failures_per_year"], estimator))
         rates = rates.join(history, on="equipment_id", how="left", maintain_order="left")
     is_bare = col("given_unavailability").is_not_null()
-    for names, given, basis in ((_RATE, "given_rate", "basis"), (_MTTR, "given_mttr_h", "mttr_basis")):
+    for names, given, basis, of_circuit in (
+        (_RATE, "given_rate", "basis", col(CIRCUIT_RATE)),
+        (_MTTR, "given_mttr_h", "mttr_basis", col(CIRCUIT_MTTR)),
+    ):
         is_given, figure = col(given).is_not_null() | is_bare, col(names[0])
         published = _published(handbook, names[0]) if names == _MTTR else _published_rate(handbook)
         rates = rates.with_columns(
-            pl.when(is_given).then(given).otherwise(figure.fill_null(published)).alias(names[0]),
+            pl.when(is_given).then(given).otherwise(pl.coalesce(figure, published, of_circuit)).alias(names[0]),
             *(pl.when(~is_given & figure.is_not_null()).then(bound) for bound in names[1:]),
             pl.when(is_given).then(pl.lit("given"))
             .when(figure.is_not_null()).then(basis)
             .when(published.is_not_null()).then(pl.lit("handbook"))
+            .when(of_circuit.is_not_null()).then(pl.lit("circuit"))
             .alias(basis),
         )  # fmt: skip
-    rates = rates.with_columns(
+    rates = rates.drop(CIRCUIT_RATE, CIRCUIT_MTTR).with_columns(
         unavailability=col("given_unavailability").fill_null(unavailability(col("failures_per_year"), col("mttr_h"))),
         mttr_basis=pl.when(col("mttr_h").is_not_null()).then("mttr_basis"),
         **{name: pl.when(col("basis").ne_missing("given")).then(name) for name in SPLIT},
@@ -80,6 +85,7 @@ def _given(equipment: pl.DataFrame) -> pl.DataFrame:
         "equipment_id",
         "type",
         "length_km",
+        *(name if name in equipment else pl.lit(None, pl.Float64).alias(name) for name in (CIRCUIT_RATE, CIRCUIT_MTTR)),
         given_rate=rate.fill_null(implied_rate),
         given_mttr_h=mttr.fill_null(implied_mttr),
         given_unavailability=pl.when(rate.is_null() | mttr.is_null()).then(share),

@@ -17,6 +17,7 @@ class ForeignFile:
     options: TableSettings
     settings: Settings
     fetch: Callable[[str], bytes]  # a file that this one includes, by its path in the study; the manifest lists it too
+    locate: Callable[[str], str | None]  # the path of the file that this path names, whatever its case
 
 
 @dataclass(frozen=True)
@@ -37,3 +38,6 @@ class Importer:
 
     read: Callable[[ForeignFile], Imported]
     patterns: tuple[str, ...]  # its files where `path` is not set, such as "fault_trees/*.xml"; any case matches
+    # For a kind of file that came after the first release, when a study could hold others of that name: whether one
+    # that begins with these bytes is of this kind.
+    recognises: Callable[[bytes], bool] | None = None

@@ -97,14 +97,19 @@ def _names_columns(path: Path, columns: Iterable[str]) -> bool:
     return all(any(name.startswith(column.split("_")[0]) for name in names) for column in columns)
 
 
+def _is_taken(folder: Path, name: str, settings: Settings) -> bool:
+    """Whether some table's `path` names the file."""
+    paths = (
+        path for options in settings.tables.values() for pattern in options.path for path in _expand(folder, pattern)
+    )
+    return (folder / name).resolve() in {(folder / path).resolve() for path in paths}
+
+
 def _is_told(folder: Path, name: str, table: InputTable, settings: Settings) -> bool:
     """Whether a file that is named like the table is that table, by the table's `told_by`."""
     if not table.told_by or table.name in settings.tables:
         return True
-    paths = (
-        path for options in settings.tables.values() for pattern in options.path for path in _expand(folder, pattern)
-    )
-    if (folder / name).resolve() in {(folder / path).resolve() for path in paths}:
+    if _is_taken(folder, name, settings):
         return False
     try:
         content = File(folder, name).fetch(settings.limits)
@@ -127,11 +132,40 @@ def _foreign_files(folder: Path, patterns: Iterable[str]) -> tuple[list[str], li
     return sorted(matched), sorted(beside)
 
 
+def _is_recognised(folder: Path, name: str, table: str, settings: Settings) -> bool:
+    """Whether a file that matches an importer's patterns is one of its own, and no other table's."""
+    if (recognises := IMPORTERS[table].recognises) is None or table in settings.tables:
+        return True
+    if _is_taken(folder, name, settings):
+        return False
+    try:
+        with (folder / name).open("rb") as file:
+            return recognises(file.read(1 << 16))
+    except PermissionError:
+        return True  # so that the reader says so
+
+
+def any_case(folder: Path, name: str) -> str | None:
+    """The file of this path, as it is spelt on disk. Scripts that were written on Windows spell paths in any case."""
+    found = Path()
+    try:
+        for part in Path(name).parts:
+            if not (folder / found / part).exists():
+                alike = (path.name for path in (folder / found).iterdir() if path.name.lower() == part.lower())
+                part = min(alike, default=part)
+            found /= part
+        return found.as_posix() if (folder / found).is_file() else None
+    except (OSError, ValueError):
+        return None
+
+
 def _likely_table(file: str) -> str | None:
     """The table that a file which matches none may be meant for."""
     for table, importer in IMPORTERS.items():
-        if Path(file).suffix.lower() == Path(importer.patterns[0]).suffix:
+        if Path(file).suffix.lower() == Path(importer.patterns[0]).suffix and not importer.recognises:
             return table
+    if file.lower().endswith(".dss"):
+        return "circuits"
     return nearest(file.split(".")[0], INPUTS, 0.7)
 
 
@@ -156,6 +190,7 @@ def find_files(folder: Path, settings: Settings) -> tuple[dict[str, list[str]], 
                     )
         elif table in IMPORTERS:
             found, beside = _foreign_files(folder, IMPORTERS[table].patterns)
+            found = [name for name in found if _is_recognised(folder, name, table, settings)]
             present += [name for name in beside if name not in present]
         else:
             found = [

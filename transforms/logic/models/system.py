@@ -77,7 +77,7 @@ def lacking_figures(system: System, has_mission: bool) -> Iterator[pl.DataFrame]
     lacking = figures.filter(col("unavailability").is_null())
     if lacking.is_empty():
         return
-    is_stated = pl.any_horizontal(col("basis", "mttr_basis").is_in(["given", "handbook"])).any()
+    is_stated = pl.any_horizontal(col("basis", "mttr_basis").is_in(["given", "handbook", "circuit"])).any()
     has_some = (figures["unavailability"] > 0).any() or lacking.select(is_stated).item()
     if has_some and not (has_mission and not lacking["life"].has_nulls()):
         message = (
