@@ -9,6 +9,7 @@ from pipelines.subjects import (
     adequacy,
     checks,
     decisions,
+    feeders,
     investments,
     life,
     markov,
@@ -33,6 +34,7 @@ _ANALYSES = (
     markov.SECTION,
     protection.SECTION,
     service.SECTION,
+    feeders.SECTION,
     sags.SECTION,
 )
 SECTIONS = (
