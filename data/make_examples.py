@@ -3,11 +3,12 @@
 import sys
 from pathlib import Path
 
-from data.makers import life, markov, plants, projects, rts79, service, substations, switchyard, utility
+from data.makers import feeders, life, markov, plants, projects, rts79, service, substations, switchyard, utility
 
 MAKERS = {
     "utility": (utility.make, life.make, markov.make, service.make, plants.water_works, projects.make),
     "rts79": (rts79.make,),
+    "rbts-bus2": (feeders.rbts_bus2,),
     "substations": (substations.make,),
     "switchyard": (switchyard.make,),
     "hydro-small": (plants.hydro_small,),

@@ -172,7 +172,8 @@ _SUBJECT_STEPS = (
             "feeder_plan_summary", "failure_modes",
         ),
         check="transforms.feeders.assess:check_feeders",
-        settings=("feeders", "service", "study.seed"),
+        models="transforms.feeders.model:feeder_models",
+        settings=("feeders", "service"),
     ),
 )  # fmt: skip
 

@@ -21,6 +21,7 @@ STUDIES = [
     ("adequacy", "rts79", (("adequacy.method", "monte_carlo"), ("adequacy.precision", 0.03))),
     ("structure", "substations", ()),
     ("structure", "utility", ()),  # networks, a common cause, standby, sharing and a fault tree
+    ("feeders", "rbts-bus2", ()),
 ]
 _ASSETS = 4  # tried in each model
 

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from schemas.problems import InputError, gather, problem, refuse_errors
+from schemas.problems import InputError, gather, refuse_errors
 from schemas.settings import Settings
 from schemas.subjects.feeders import FeedersSettings
 from transforms.feeders.build import Built, build_systems
@@ -16,9 +16,11 @@ from transforms.feeders.counting import Rules, count_outages
 from transforms.feeders.indices import INDICES, feeder_indices, load_points
 from transforms.feeders.meshed_route import solve_meshed
 from transforms.feeders.names import Tables
+from transforms.feeders.plans.rows import plan_tables
 from transforms.feeders.radial.feeder import Feeder
 from transforms.feeders.radial.zones import feeder_names, zones_of
 from transforms.feeders.reach import Reach
+from transforms.feeders.risk.rows import feeder_risk
 from transforms.feeders.system import System
 from transforms.workers import Workers
 
@@ -52,9 +54,12 @@ def _radial(system: System, reach: Reach, rules: Rules, options: FeedersSettings
     with_all = zones_of(system, reach, rules)
     feeder = Feeder(system, with_all.without(system.devices.is_candidate), rules)
     names = _apart_from_system(feeder_names(system, feeder.zones))
-    solved = _Solved(names, feeder.load_figures(), feeder.contributions())
-    if (options.saifi_limit, options.saidi_limit_min, options.budget) != (None, None, None):
-        raise InputError(problem("Risk and plans are not found in this version.", file="study.toml", column="feeders"))
+    solved = _Solved(names, feeder.load_figures(), contributions := feeder.contributions())
+    if (options.saifi_limit, options.saidi_limit_min) != (None, None):
+        solved.tables["feeder_risk"] = feeder_risk(feeder, names, solved.figures, options)
+    if options.budget is not None:
+        tables, solved.problems = plan_tables(Feeder(system, with_all, rules), contributions.sum(axis=0), options)
+        solved.tables |= tables
     return solved
 
 

@@ -45,7 +45,7 @@ def _with_figures(layout: Layout, tables: Tables) -> pl.DataFrame:
     assets = assets.with_columns(col("is_candidate").fill_null(False))
     for figures in (
         written,
-        rates.select("type", "failures_per_year", "mttr_h", "momentary_per_year", name="equipment_id"),
+        rates.select("type", "failures_per_year", "mttr_h", "sustained_per_year", name="equipment_id"),
         laws.filter(~col("repair").str.starts_with("exponential")).select("repair", name="equipment_id"),
     ):
         assets = assets.join(figures, on="name", how="left", maintain_order="left")
@@ -115,6 +115,8 @@ def build_systems(settings: Settings, tables: Tables) -> Built:
     loads, problems = _located(layout.terminals.filter(role="load"), tables)
     problems += checks.load_problems(loads, devices, "damage" in tables)
     problems += checks.unused_inputs(tables, layout, meshed)
+    problems += checks.setting_problems(loads.with_columns(is_meshed), devices, "damage" in tables, feeders)
+    problems += checks.momentary_doubts(assets)
     devices = devices.with_columns(
         col("operate_h").fill_null(feeders.operate_h),
         col("capacity_mw").fill_null(np.inf),

@@ -15,6 +15,9 @@ from transforms.feeders.system import NONE, System
 
 col = pl.col
 _MOST_LOOPS, _MOST_NAMES, _MOST_HINTS = 5, 200, 20
+_MOMENTARY_SHARE = 0.1
+_RADIAL_SETTINGS = ("budget", "saifi_limit", "saidi_limit_min")
+_MESHED_SETTINGS = ("normal_weather_h", "adverse_weather_h")
 
 
 def row_problems(tables: Tables) -> Iterator[pl.DataFrame]:
@@ -108,6 +111,59 @@ def load_problems(loads: pl.DataFrame, devices: pl.DataFrame, has_damage: bool) 
             is_odd = col(column).is_null() & (col(column).is_not_null().any().over("system") | (column == "customers"))
             message = f"This load has no {column}, which leaves the {figures} of its feeder and system null. Give it."
             yield problems_at(loads.filter(is_odd), "terminals", "node", message, "feeder-figures-null")
+
+
+def setting_problems(
+    loads: pl.DataFrame, devices: pl.DataFrame, has_damage: bool, feeders: FeedersSettings
+) -> Iterator[pl.DataFrame]:
+    """Settings that apply to nothing, and an objective that a load lacks the data for."""
+
+    def unused(setting: str, reason: str) -> pl.DataFrame:
+        place: dict = {"file": "study.toml", "column": f"feeders.{setting}"}
+        return warning(f"This is not applied {reason}", code="feeder-input-unused", **place)
+
+    if meshed := loads.filter("is_meshed")["system"].unique(maintain_order=True).to_list():
+        reason = f"to {listing(meshed)}: it is for radial systems."
+        yield from (unused(name, reason) for name in _RADIAL_SETTINGS if getattr(feeders, name) is not None)
+    else:
+        reason = "to radial systems. List the meshed ones in meshed, or remove it."
+        yield from (unused(name, reason) for name in _MESHED_SETTINGS if getattr(feeders, name) is not None)
+    if feeders.budget is None:
+        return
+    radial = loads.filter(~col("is_meshed"))
+    if radial.height and devices.filter("is_candidate", ~col("is_meshed")).is_empty():
+        yield unused("budget", "to anything: no device is a candidate. Set is_candidate and cost in devices.")
+    lacks = {
+        "customers": col("customers").is_null() | (col("customers").sum().over("system") == 0),
+        "load_mw": col("load_mw").is_null(),
+        "sector with a damage function": col("sector").is_null() | pl.lit(not has_damage),
+    }
+    needed = {"energy_not_supplied_mwh": ["load_mw"], "cost_per_year": list(lacks)[1:]}
+    for name in needed.get(feeders.objective, ["customers"]):
+        message = (
+            f"The plan's objective, {feeders.objective}, is null, as this load has no {name}. "
+            "Give it, or set another objective under [feeders]."
+        )
+        yield problems_at(radial.filter(lacks[name]), "terminals", "node", message)
+
+
+def momentary_doubts(assets: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """Every failure in `rates` is taken as permanent, but a log may list the trips that cleared themselves."""
+    brief = (col("failures_per_year") - col("sustained_per_year")).fill_null(0)
+    shared = (
+        assets.filter(brief > 0)
+        .group_by("system")
+        .agg(brief=brief.sum(), most=col("name").sort_by(brief, "name").last())
+    )
+    totals = assets.group_by("system").agg(col("failures_per_year").sum())
+    shares = shared.join(totals, on="system").select("system", "most", share=col("brief") / col("failures_per_year"))
+    for system, most, share in shares.filter(col("share") > _MOMENTARY_SHARE).sort("system").rows():
+        message = (
+            f"{share:.0%} of this system's failures lasted under a minute in the log, most of all those of {most}. "
+            "They count as permanent faults and shorten mttr_h, so SAIFI may be far too high. Leave them out with "
+            'keep, under [tables.outages], or set momentary = "apart" under [rates].'
+        )
+        yield warning(message, code="feeder-momentary-failures", kind="momentary", table="outages", value=system)
 
 
 def _edge_names(system: System, edges: list[int]) -> list[str]:

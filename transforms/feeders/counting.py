@@ -24,6 +24,7 @@ class Damage:
         self.sectors: list[str] = [sector for (sector,) in by_sector]
         points = ({0.0: 0.0} | dict(rows.select("duration_min", "cost_per_kw").rows()) for rows in by_sector.values())
         self._points = [np.array(sorted(of_sector.items())).T for of_sector in points]
+        self.is_rising = all((np.diff(costs) >= 0).all() for _, costs in self._points)
 
     def cost_per_kw(self, sector: int, duration_h: np.ndarray) -> np.ndarray:
         minutes, costs = self._points[sector]

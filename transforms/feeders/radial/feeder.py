@@ -118,9 +118,9 @@ class Feeder:
         """For each stage, [place, measure]: the mean weight of the loads that a permanent fault there has out."""
         return (still_out.of_places(self.weights) for still_out in self._still_out())
 
-    def of_failures(self, assets: np.ndarray, mttr_h: np.ndarray, exposures: Iterable[np.ndarray]) -> np.ndarray:
-        """[asset, total]: what one failure of each of these assets adds, with these repair times."""
-        place, by_measure = self.zones.place[assets], np.zeros((len(assets), len(self.total_of)))
+    def of_failures(self, mttr_h: np.ndarray, exposures: Iterable[np.ndarray]) -> np.ndarray:
+        """[asset, total]: what one failure of it adds, with these repair times."""
+        place, by_measure = self.zones.place, np.zeros((len(mttr_h), len(self.total_of)))
         for exposure, added in zip(exposures, self.stage_measures(mttr_h), strict=True):
             by_measure += exposure[place] * added
         totals = self._clearing[place, :, 1]
@@ -128,12 +128,15 @@ class Feeder:
             totals[:, total] += by_measure[:, measure]
         return np.where(self.is_known, _without_noise(np.maximum(totals, 0)), np.nan)
 
-    def contributions(self, exposures: Iterable[np.ndarray] | None = None) -> np.ndarray:
+    def of_temporary(self) -> np.ndarray:
+        """[asset, total]: what its temporary faults add in a year."""
+        return self.system.assets.temporary_per_year[:, None] * self._clearing[self.zones.place, :, 0]
+
+    def contributions(self) -> np.ndarray:
         """[asset, total]: the part of each of `TOTALS` that the asset's faults cause in a year."""
         assets = self.system.assets
-        each = self.of_failures(np.arange(len(assets)), assets.mttr_h, exposures or self.exposures())
-        temporary = assets.temporary_per_year[:, None] * self._clearing[self.zones.place, :, 0]
-        return assets.failures_per_year[:, None] * each + temporary
+        each = self.of_failures(assets.mttr_h, self.exposures())
+        return assets.failures_per_year[:, None] * each + self.of_temporary()
 
 
 def _without_noise(figures: np.ndarray) -> np.ndarray:

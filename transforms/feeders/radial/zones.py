@@ -32,7 +32,7 @@ class Zones:
     role: np.ndarray  # its device's kind, or `SAVER`
     tie_zone: np.ndarray
     tie_device: np.ndarray
-    load_zone: np.ndarray
+    load_zone: np.ndarray  # NONE where a change has left the load with no source
     place: np.ndarray  # by asset
 
     def __len__(self) -> int:
@@ -77,7 +77,7 @@ class Zones:
 
     def of_loads(self, values: np.ndarray) -> np.ndarray:
         """[zone, column]: the sums of the rows of its own loads."""
-        return sums_by(self.load_zone, values, len(self))
+        return sums_by(self.load_zone + 1, values, len(self) + 1)[1:]
 
     def of_faults(self, values: np.ndarray) -> np.ndarray:
         """[place, column]: the sums of the rows of the assets, without those that harm nothing."""
@@ -125,7 +125,7 @@ def zones_of(system: System, reach: Reach, rules: Rules) -> Zones:
     ties = TieEnds(np.tile(common, 2)[by_zone], capacity_mw, devices.operate_failure[tie], devices.operate_h[tie])
 
     kind, load_zone = np.append(devices.kind, BREAKER)[device], zone[system.loads.vertex]
-    below_mw = sums_by(load_zone, np.nan_to_num(system.loads.load_mw)[:, None], len(top))
+    below_mw = sums_by(load_zone + 1, np.nan_to_num(system.loads.load_mw)[:, None], len(top) + 1)[1:]
     tree_kernel.sweep_up(parent, np.ones(len(top)), below_mw)
     tree = Tree(
         parent,
