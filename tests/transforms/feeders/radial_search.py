@@ -4,6 +4,7 @@ import math
 import random
 from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -195,9 +196,7 @@ def events(net, built=()):
 
 def _cost_per_kw(sector, hours):
     points = sorted(({0: 0} | dict(DAMAGE[sector])).items())
-    (start, low), (end, high) = next(
-        (pair for pair in zip(points, points[1:], strict=False) if 60 * hours <= pair[1][0]), points[-2:]
-    )
+    (start, low), (end, high) = next((pair for pair in pairwise(points) if 60 * hours <= pair[1][0]), points[-2:])
     return low + (high - low) * (60 * hours - start) / (end - start)
 
 
