@@ -22,6 +22,7 @@ STUDIES = [
     ("structure", "substations", ()),
     ("structure", "utility", ()),  # networks, a common cause, standby, sharing and a fault tree
     ("feeders", "rbts-bus2", ()),
+    ("feeders", "switchyard", ()),
 ]
 _ASSETS = 4  # tried in each model
 

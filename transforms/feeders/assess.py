@@ -14,7 +14,7 @@ from schemas.subjects.feeders import FeedersSettings
 from transforms.feeders.build import Built, build_systems
 from transforms.feeders.counting import Rules, count_outages
 from transforms.feeders.indices import INDICES, feeder_indices, load_points
-from transforms.feeders.meshed_route import solve_meshed
+from transforms.feeders.meshed import MeshedSystem
 from transforms.feeders.names import Tables
 from transforms.feeders.plans.rows import plan_tables
 from transforms.feeders.radial.feeder import Feeder
@@ -45,7 +45,7 @@ def _apart_from_system(feeder: pl.Series) -> pl.Series:
 
 
 def _meshed(system: System, rules: Rules) -> _Solved:
-    meshed = solve_meshed(system.with_built(), rules)
+    meshed = MeshedSystem(system.with_built(), rules)
     figures = count_outages(meshed.outages(system.assets), system.loads, rules)
     return _Solved(system.loads.feeder, figures, None, {"failure_modes": meshed.failure_modes()}, meshed.problems)
 

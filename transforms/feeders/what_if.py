@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -12,7 +11,7 @@ from schemas.fields import HOURS_PER_YEAR
 from transforms.changes.change import Fate
 from transforms.feeders.counting import DOWN_H, Outages, Rules, count_outages
 from transforms.feeders.indices import index_weights
-from transforms.feeders.meshed_route import solve_meshed
+from transforms.feeders.meshed import MeshedSystem
 from transforms.feeders.radial.feeder import TOTALS, Feeder
 from transforms.feeders.radial.zones import zones_of
 from transforms.feeders.reach import reach
@@ -93,8 +92,8 @@ class Variant:
         return self._of_unserved + _totals(count_outages(outages, self._loads, self._rules), self._loads)
 
     @cached_property
-    def meshed(self) -> Any:
-        return solve_meshed(replace(self.system, loads=self._loads[np.flatnonzero(self._is_served)]), self._rules)
+    def meshed(self) -> MeshedSystem:
+        return MeshedSystem(replace(self.system, loads=self._loads[np.flatnonzero(self._is_served)]), self._rules)
 
     @cached_property
     def _feeder(self) -> Feeder:
