@@ -1,15 +1,28 @@
-"""A large log from PostgreSQL: what it adds to the run from a file, against a plain fetch of the same rows."""
+"""A large log from PostgreSQL: what it adds to the run from a file, against a plain fetch of the same rows.
+
+In the processor time of the client alone: the server's is the same for both, and would flatter the ratio.
+"""
 
 import os
 from functools import partial
 
 import psycopg
 
-from tests.benchmarks.measure import by_turns, in_process, report, timed_run
+from tests.benchmarks.measure import by_turns, in_process, report
 from tests.benchmarks.rates import write_log
 from tests.pipelines.servers import postgresql
 
 QUERY = "select * from log"
+
+
+def processor_time(setup, work):
+    return in_process(f"{setup}; time.perf_counter = time.process_time", work, repeats=2)
+
+
+def read(study):
+    """The rest of the run is the same for a file and a query."""
+    setup = "from pathlib import Path; from pipelines.ingest.study import read_study"
+    return processor_time(setup, f"read_study(Path('{study}'))")
 
 
 def main(scratch):
@@ -26,10 +39,9 @@ def main(scratch):
                 with database.cursor().copy("copy log from stdin (format csv, header)") as copy:
                     copy.write((from_file / "outages.csv").read_bytes())
                 database.execute('delete from log where "end" < start')  # PostgreSQL reads a repeated hour as the later
-            plain = partial(in_process, "import psycopg", f"psycopg.connect('{url}').execute('{QUERY}').fetchall()", 2)
-            ours = partial(timed_run, out=scratch / "out", only=["rates"])
+            plain = partial(processor_time, "import psycopg", f"psycopg.connect('{url}').execute('{QUERY}').fetchall()")
             (plain_s, plain_peak), (file_s, _), (query_s, peak) = by_turns(
-                plain, partial(ours, from_file), partial(ours, from_query), rounds=2
+                plain, partial(read, from_file), partial(read, from_query), rounds=2
             )
             detail = (
                 f"{query_s:.2f} s less {file_s:.2f} s, {plain_s:.2f} s; {peak / 1e6:.0f} MB, {plain_peak / 1e6:.0f} MB"
