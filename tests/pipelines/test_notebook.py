@@ -177,7 +177,7 @@ def test_the_notebook_runs(tmp_path):
         output.get("data", {}).get("text/html", "") for cell in notebook.cells for output in cell.get("outputs", [])
     ]
     assert any('class="tiles"' in html for html in shown) and any("<svg" in html for html in shown)
-    assert "forced_h" in shown[-1] and (tmp_path / "diagram.svg").exists()
+    assert "forced_h" in shown[-1] and (tmp_path / "types.html").exists()
 
 
 def test_the_page_of_the_manual(tmp_path):
