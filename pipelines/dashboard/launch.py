@@ -39,7 +39,7 @@ def serve_dashboard(out: Path, port: int | None) -> None:
     from streamlit.web import cli
 
     # Before it refuses a page of another site, Streamlit would ask a host on the internet for this machine's address.
-    net_util.get_external_ip = net_util.get_internal_ip = lambda: None
+    net_util.get_external_ip = net_util.get_internal_ip = lambda: None  # type: ignore[assignment]
     options = [*_OPTIONS, f"--server.port={port}"] if port else _OPTIONS
     # Not resolved: a `latest` that is given must stay a link, to be followed.
     cli.main(["run", str(Path(__file__).with_name("app.py")), *options, "--", str(out.absolute())], "gridrel")

@@ -90,8 +90,8 @@ def _served(published: Published, chosen: SupplySlice) -> pl.LazyFrame:
 @remembered
 def over_time(published: Published, chosen: SupplySlice, grain: Grain) -> pl.DataFrame:
     """For every `period` of the window: the sums, `customers_served`, `saidi_min` and `saifi`."""
-    sums = _sums(published, chosen, is_by_feeder=False).group_by(period_of(col("date"), grain))
-    sums = sums.agg(*map(known_sum, _SUMS), rows=pl.len()).with_columns(period_name(grain))
+    groups = _sums(published, chosen, is_by_feeder=False).group_by(period_of(col("date"), grain))
+    sums = groups.agg(*map(known_sum, _SUMS), rows=pl.len()).with_columns(period_name(grain))
     periods = published.scan("service_indices").filter((grain == "year") == _IS_YEAR, scope="system", days="all")
     rows = periods.select("period", year=col("period").str.head(4)).join(sums, on="period", how="left")
     rows = rows.with_columns(pl.when(col("rows").is_null()).then(0).otherwise(name).alias(name) for name in _SUMS)

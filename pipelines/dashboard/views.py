@@ -198,7 +198,8 @@ def _customers(published: Published) -> None:
     if "interruption_events" not in published.run.tables:
         widgets.note(_NO_EVENTS)
         return
-    feeder = st.selectbox("Interruptions of", worst["feeder"], format_func=lambda feeder: feeder or "(no feeder)")
+    listed: list[str | None] = worst["feeder"].to_list()
+    feeder = st.selectbox("Interruptions of", listed, format_func=lambda feeder: feeder or "(no feeder)")
     widgets.note("The newest first, in local time, each with its file and row in the export.")
     widgets.table(supply.events_of(published, chosen, year, feeder))
 

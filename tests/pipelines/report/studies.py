@@ -8,6 +8,7 @@ import polars as pl
 
 from pipelines.ingest.study import read_study
 from pipelines.running.runner import evaluate
+from schemas.doubts import judged
 from schemas.problems import problems_at
 
 START = datetime(2023, 1, 1)
@@ -109,4 +110,5 @@ def large(folder, assets=50_000, kinds=300, systems=300, items=10_000):
 def many_warnings(count):
     """Each with a message of its own."""
     rows = pl.DataFrame({"_row": np.arange(count) + 2}).with_columns(_file=pl.lit("outages.csv"), cause=pl.col("_row"))
-    return problems_at(rows, "outages", "cause", pl.format('Read as "cause {}". Spell it so.', "_row"), "warning")
+    message = pl.format('Read as "cause {}". Spell it so.', "_row")
+    return judged(problems_at(rows, "outages", "cause", message, "row-repeated"), [])
