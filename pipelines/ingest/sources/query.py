@@ -36,16 +36,19 @@ _URL_MEND = "Write one like postgresql://USER:PASSWORD@HOST/DATABASE, with %40 f
 
 
 def _from_block(name: str) -> str:
-    from pipelines.hosting.server import prefect_server
+    from pipelines.hosting.server import prefect_server, send_records
 
     # isort: split
     from prefect.blocks.system import Secret
 
-    with prefect_server():
+    with prefect_server() as own_server:
         try:
             return str(Secret.load(name.removeprefix("secret/"), _sync=True).get())  # type: ignore[call-arg, union-attr]
         except ValueError:
             raise Unreadable(f'Prefect has no secret block "{name}". Add it, with the URL as its value.') from None
+        finally:
+            if own_server:  # loading a block is an event, which Prefect would go on trying to send
+                send_records(timeout_s=15)
 
 
 def _url(connection: str) -> URL:
