@@ -75,6 +75,10 @@ new transformer.u wdg=1 bus=n2 wdg=2 bus=n4
 new reactor.r bus1=n4 bus2=n5 x=1
 new reactor.shunt bus1=n4 kvar=10
 new capacitor.shunt bus1=n4
+new line.plain bus1=n5 bus2=n6
+new line.held bus1=n6 bus2=n7 length=2.5 pctperm=30
+~ repair=8
+new line.copy like=held bus1=n7 bus2=n8
 new line.gone bus1=n1 bus2=n9
 disable line.gone
 Line.B.repair=9
@@ -99,7 +103,7 @@ new load.y bus1=n5 xfkva=50 allocationfactor=0.8 numcust=7
     loads = [pytest.approx((load.kW() / 1000, load.NumCust())) for load in dss.Loads]
     folder = scripted(study, text)
     figures = rows(folder, "equipment", "equipment_id", "circuit_failures_per_year", "temporary_per_year", "circuit_mttr_h", "length_km")  # fmt: skip
-    assert len(expected) == 5 and {row[0]: row[1:4] for row in figures} == expected
+    assert len(expected) == 8 and {row[0]: row[1:4] for row in figures} == expected
     assert [row[4] for row in figures[:2]] == pytest.approx([6 * 0.3048, 4 * 1.609344])
     assert rows(folder, "terminals", "load_mw", "customers")[1:] == loads
     assert dss.Circuit.Name() == "c"  # the caller's own engine is left alone

@@ -13,18 +13,25 @@ from pipelines.ingest.importers.circuits.rows import Circuit, Place
 from pipelines.ingest.importers.circuits.script import Script, Word, refusal, split_words, unquoted
 from schemas.names import suggest
 
-_UNSAFE = re.compile(r"[=@\x00-\x08\x0a-\x1f]")  # `=` is how a list names a file, and `@` is a variable
-_VARIABLE = re.compile(r"@[^\s.^,\])}\"']+")
+_SIMPLE = re.compile(r"[\w./+-]+")  # a value that needs no quotes
+# Most lines of a feeder say no more than this. The engine would only give it back, so it is spared them.
+_PLAIN_LINE = re.compile(
+    r"(?:(?:bus[12]|units|linecode)=[\w./+-]+ |(?:length|faultrate|pctperm|repair)=\d+(?:\.\d*)? )*"
+)
+_UNSAFE = re.compile(r"[=\x00-\x08\x0a-\x1f]|(?<!\w)@")  # `=` is how a list names a file, and `@` is a variable
+_VARIABLE = re.compile(r"(?<!\w)@[^\s.^,\])}\"']+")
+_WHOLE = re.compile(r"\d{1,3}(\.0*)?")
 _MOST_CHARACTERS = 10_000  # of a value with variables in it
 _COUNTS = {"phases": 100, "nphases": 100, "windings": 100, "shots": 100}  # the engine takes memory by these
-_REMEMBERED = frozenset(("units", "linecode", "faultrate", "pctperm", "repair", "switch"))
+_NEED_CARE = frozenset((*_COUNTS, "like", "monitoredobj", "switchedobj", *AS_LINE_CODES.values()))
 
 
-@dataclass
+@dataclass(slots=True)
 class Definition:
     place: Place
-    written: dict[str, str] = field(default_factory=dict)  # of `_REMEMBERED`, with those that `like` brought
+    written: dict[str, str] = field(default_factory=dict)  # its allowed properties, with those that `like` brought
     opened_at: Place | None = None
+    held: str | None = None  # the properties of a plain line, while the engine has not been given it
 
 
 class Commands:
@@ -158,7 +165,11 @@ class Commands:
         elif self._kind in PROPERTIES:
             if (earlier := self.defined[self._kind].get(self._name)) is None:
                 definition = self.defined[self._kind][self._name] = Definition(self._place)
-                self._send(f"new {self._active()} {self._properties(definition, words)}")
+                properties = self._properties(definition, words)
+                if self._is_plain(definition, properties):
+                    definition.held = properties
+                else:
+                    self._send(f"new {self._active()} {properties}")
                 return
             message = (
                 f"Line {earlier.place.row} of {earlier.place.file} defines this too; here it is edited. Rename one."
@@ -175,7 +186,24 @@ class Commands:
 
     def _edit(self, words: list[Word]) -> None:
         if (definition := self._definition()) and (properties := self._properties(definition, words)):
-            self._send(f"edit {self._active()} {properties}")
+            if definition.held is not None and self._is_plain(definition, properties):
+                definition.held += f" {properties}"
+            else:
+                self._release(self._kind, self._name)
+                self._send(f"edit {self._active()} {properties}")
+
+    def _is_plain(self, definition: Definition, properties: str) -> bool:
+        written = definition.written
+        if self._kind != "line" or "bus1" not in written or "bus2" not in written:
+            return False
+        has_its_code = "linecode" not in written or written["linecode"] in self.defined["linecode"]
+        return has_its_code and bool(_PLAIN_LINE.fullmatch(properties + " "))
+
+    def _release(self, kind: str, name: str) -> None:
+        """Gives the engine a line that was held back, now that a command needs it there."""
+        if (definition := self.defined[kind].get(name)) and definition.held is not None:
+            self._send(f"new {self._quoted(f'{kind}.{name}')} {definition.held}")
+            definition.held = None
 
     def _edit_all(self, subject: str, words: list[Word]) -> None:
         self._select(subject)
@@ -199,6 +227,7 @@ class Commands:
     def _switch(self, command: str, numbers: list[str]) -> None:
         """`numbers` are the terminal and the conductor."""
         if definition := self._definition():
+            self._release(self._kind, self._name)
             self._engine.Circuit.SetActiveElement(f"{self._kind}.{self._name}")
             most = self._engine.CktElement.NumTerminals(), self._engine.CktElement.NumConductors()
             if not all(n.isdecimal() and len(n) < 4 and int(n) <= top for n, top in zip(numbers, most, strict=False)):
@@ -210,25 +239,33 @@ class Commands:
     def _properties(self, definition: Definition, words: list[Word]) -> str:
         """The allowed ones, by their full names. A value with no name is of the property after the last one."""
         known, allowed, at, kept = self._language.properties[self._kind], PROPERTIES[self._kind], -1, []
-        for key, written in words:
-            at = known.place_of.get(key, len(known.names)) if key else at + 1
-            if at >= len(known.names):
+        names, place_of, count = known.names, known.place_of, len(known.names)
+        for key, value in words:
+            at = place_of.get(key, count) if key else at + 1
+            if at >= count:
                 message = f"A {self._kind} has no such property. Correct it, or remove it.{suggest(key, known.names)}"
-                raise self._refusal(key or written, message)
-            if (name := known.names[at]) in allowed and (value := self._plain(written).lower()):
+                raise self._refusal(key or value, message)
+            if (name := names[at]) not in allowed:
+                continue
+            if name not in _NEED_CARE and _SIMPLE.fullmatch(value):
+                kept.append(f"{name}={value}")
+            elif value := self._plain(value).lower():
                 kept.append(self._property(definition, name, value))
+            if value:
+                definition.written[name] = value
         return " ".join(kept)
 
     def _property(self, definition: Definition, name: str, value: str) -> str:
-        if name in _REMEMBERED:
-            definition.written[name] = value
-        elif name in _COUNTS and not (re.fullmatch(r"\d{1,3}(\.0*)?", value) and 1 <= float(value) <= _COUNTS[name]):
+        if name in _COUNTS and not (_WHOLE.fullmatch(value) and 1 <= float(value) <= _COUNTS[name]):
             raise self._refusal(f"{name}={value}", f"Give a whole number from 1 to {_COUNTS[name]}.")
         elif name == "like":
             if value not in self.defined[self._kind]:
                 raise self._refusal(value, f"No {self._kind} of this name is defined before this line. Correct it.")
-            definition.written |= self.defined[self._kind][value].written
+            self._release(self._kind, value)
+            definition.written = dict(self.defined[self._kind][value].written)
             value = f"{AS_LINE_CODES[self._kind]}:{value}" if self._kind in AS_LINE_CODES else value
+        elif name in ("monitoredobj", "switchedobj"):
+            self._release("line", value.removeprefix("line."))
         elif name in AS_LINE_CODES.values():
             name, value = "linecode", f"{name}:{value}"
         return f"{name}={self._quoted(value)}"

@@ -24,6 +24,7 @@ _KM = {
     "cm": 1e-5,
     "mm": 1e-6,
 }
+_LINE_DEFAULTS = {"faultrate": 0.1, "pctperm": 20, "repair": 3, "length": 1}
 _DEFAULT_RATES = {
     "line": "0.1 faults a year for each unit of length, a fifth of them permanent",
     "transformer": "0.007 faults a year, all of them temporary",
@@ -33,8 +34,12 @@ _DEFAULT_RATES = {
 
 def _distinct_buses(terminals: list[str]) -> list[str]:
     """Without their phases. A terminal whose conductors are all at node 0 is the ground."""
-    parts = [terminal.split(".") for terminal in terminals]
-    return list(dict.fromkeys(bus for bus, *nodes in parts if not nodes or any(node != "0" for node in nodes)))
+    buses = []
+    for terminal in terminals:
+        bus, _, nodes = terminal.partition(".")
+        if bus not in buses and (not nodes or nodes.strip("0.")):
+            buses.append(bus)
+    return buses
 
 
 class _Reader:
@@ -44,14 +49,14 @@ class _Reader:
         self.opened: dict[str, dict[int, Place]] = defaultdict(dict)  # by element and terminal
 
     def each(self, kind: str) -> Iterator[tuple[str, Definition]]:
-        """Makes each element of the class the engine's active one in turn."""
+        """Makes each element of the class the engine's active one in turn, if the engine has it."""
         # The engine's interfaces to lines and loads each have an active element of their own.
         by_name = {"line": self.engine.Lines.Name, "load": self.engine.Loads.Name}.get(kind)
         for name, definition in self.defined[kind].items():
-            if by_name:
-                by_name(name)
-            else:
+            if not by_name:
                 self.engine.Circuit.SetActiveElement(f"{kind}.{name}")
+            elif definition.held is None:
+                by_name(name)
             yield f"{kind}.{name}", definition
 
     def switched(self) -> tuple[str, int]:
@@ -109,12 +114,20 @@ class _Reader:
         if is_switch and not self.opened.get(name):
             self.circuit.devices.append((place, Device(switch, "switch", self.buses[name][0], name)))
 
+    def figures(self, kind: str, definition: Definition) -> list[float]:
+        """The active element's faultrate, pctperm and repair, and its length: 1 if it is no line."""
+        if definition.held is not None:
+            return [float(definition.written.get(name, default)) for name, default in _LINE_DEFAULTS.items()]
+        rates, length = self.engine.PDElements, self.engine.Lines.Length() if kind == "line" else 1
+        return [rates.FaultRate(), rates.PctPermanent(), rates.RepairTime(), length]
+
     def read_branches(self, kind: str) -> None:
-        rates, lines, by_default, unmeasured = self.engine.PDElements, self.engine.Lines, [], []
+        by_default, unmeasured = [], []
         for name, definition in self.each(kind):
-            place, terminals, written = definition.place, self.element.BusNames(), definition.written
+            place, written = definition.place, definition.written
+            terminals = self.element.BusNames() if definition.held is None else [written["bus1"], written["bus2"]]
             ends, is_switch = _distinct_buses(terminals), written.get("switch", "n")[0] in "yt"
-            if not self.element.Enabled():
+            if "enabled" in written and not self.element.Enabled():
                 if is_switch and len(ends) == 2:
                     self.add_tie(
                         place, Device(f"switch.{name.removeprefix('line.')}", "switch", ends[0], None, ends[1])
@@ -124,12 +137,11 @@ class _Reader:
                 if len(ends) > 2:
                     self.circuit.refuse_joint(place, name)
                 continue
-            per_year, permanent, length_km = rates.FaultRate(), rates.PctPermanent() / 100, None
+            faultrate, pctperm, repair_h, length = self.figures(kind, definition)
+            per_year, permanent, length_km = faultrate * length, pctperm / 100, None
             if kind == "line":
-                per_year *= (length := lines.Length())
                 if (length_km := self.length_km(length, definition, is_switch)) is None and length:
                     unmeasured.append((place, name))
-            repair_h = rates.RepairTime()
             if not (0 <= permanent <= 1 and 0 <= per_year < 1e100 and 0 <= repair_h < 1e100):
                 message = "Give a faultrate, a length and a repair of 0 or more, and a pctperm from 0 to 100."
                 self.circuit.report(place, name, message)
