@@ -46,10 +46,8 @@ def against_relcalc(folder, scratch):
         report(f"IEEE 8500: files to tables, over OpenDSS ({kind})", own_s / peer_s, f"{own_s:.2f} s, {peer_s:.2f} s", at_most=2)  # fmt: skip
     published_s, peak = timed_run(study, scratch / "out", repeats=3)
     report("the same, published with its report", published_s / peer_s, f"{published_s:.2f} s, {peak / 1e6:,.0f} MB")
-    # RelCalc omits the faults above its meter, which cut off every load.
-    above = ["reactor.hvmv_sub_hsb", "line.hvmv_sub_connector"]
-    parts = results["feeder_contributions"].filter(~pl.col("equipment_id").is_in(above))
-    report("its SAIFI, over RelCalc's", parts["saifi"].sum() / saifi, f"{parts['saifi'].sum():.6f}, {saifi:.6f}")
+    own = results["feeder_indices"].filter(scope="system")["saifi"].item()
+    report("its SAIFI, less RelCalc's: the faults above the meter", own - saifi, f"{own:.6f}, {saifi:.6f}")
 
 
 def meshed_grid(side):

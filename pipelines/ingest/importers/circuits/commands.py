@@ -258,7 +258,7 @@ class Commands:
     def _property(self, definition: Definition, name: str, value: str) -> str:
         if name in _COUNTS and not (_WHOLE.fullmatch(value) and 1 <= float(value) <= _COUNTS[name]):
             raise self._refusal(f"{name}={value}", f"Give a whole number from 1 to {_COUNTS[name]}.")
-        elif name == "like":
+        if name == "like":
             if value not in self.defined[self._kind]:
                 raise self._refusal(value, f"No {self._kind} of this name is defined before this line. Correct it.")
             self._release(self._kind, value)

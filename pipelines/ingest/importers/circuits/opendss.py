@@ -139,9 +139,8 @@ class _Reader:
                 continue
             faultrate, pctperm, repair_h, length = self.figures(kind, definition)
             per_year, permanent, length_km = faultrate * length, pctperm / 100, None
-            if kind == "line":
-                if (length_km := self.length_km(length, definition, is_switch)) is None and length:
-                    unmeasured.append((place, name))
+            if kind == "line" and (length_km := self.length_km(length, definition, is_switch)) is None and length:
+                unmeasured.append((place, name))
             if not (0 <= permanent <= 1 and 0 <= per_year < 1e100 and 0 <= repair_h < 1e100):
                 message = "Give a faultrate, a length and a repair of 0 or more, and a pctperm from 0 to 100."
                 self.circuit.report(place, name, message)
