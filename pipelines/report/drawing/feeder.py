@@ -96,7 +96,7 @@ def draw_feeder(sources: Sequence[Item], shade_title: str) -> Panel:
             )
 
     width, height = lefts[-1], (rows + 0.2) * _ROW
-    size = f"max-width:{width:.0f}px;min-width:{min(0.85 * width, 640):.0f}px"
+    size = f"max-width:{width:.0f}px"
     view = f"0 0 {width:.0f} {height:.0f}"
     picture = tag("svg", shapes(), viewBox=view, style=size, role="img", aria_label="One-line diagram")
     kinds = sorted({(item.is_open, item.kind) for item in cells if item.kind in _SYMBOLS})
