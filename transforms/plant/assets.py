@@ -41,15 +41,15 @@ RETIRED = Asset(Distribution("fixed", (0.0,)), Distribution("fixed", (math.inf,)
 def assets_of(system: System, is_repaired: bool = True) -> dict[str, Asset]:
     """Only those whose figures say when they fail and, if asked, how long a repair takes."""
     law, causes, assets = cache(lambda text: text and parse_distribution(text)), system.cause_ids, {}
-    for row in system.figures.iter_rows(named=True):
-        traits = {name: row[name] or 0.0 for name in ("dormancy", "start_failure", "switch_h")}
+    for name, event in system.figures.items():
         asset = Asset(
-            law(row["life"]), law(row["repair"]), **traits, stress_exponent=row["stress_exponent"],
-            repair_cost=row["repair_cost"], is_cause=row["equipment_id"] in causes,
+            law(event.life), law(event.repair), dormancy=event.dormancy or 0.0, switch_h=event.switch_h or 0.0,
+            start_failure=event.start_failure or 0.0, stress_exponent=event.stress_exponent,
+            repair_cost=event.repair_cost, is_cause=name in causes,
         )  # fmt: skip
-        never_fails = row["failures_per_year"] == 0 or (row["failures_per_year"] is None and row["unavailability"] == 0)
+        never_fails = event.failures_per_year == 0 or (event.failures_per_year is None and event.unavailability == 0)
         if (asset.life or never_fails) and (asset.repair or not is_repaired or not asset.can_fail):
-            assets[row["equipment_id"]] = asset
+            assets[name] = asset
     return assets
 
 
@@ -82,7 +82,7 @@ def timed_targets(
     """
     for system in systems:
         model, assets = system.model, assets_of(system, is_repaired)
-        timed = set(system.figures.filter(pl.coalesce("life", "repair").is_not_null())["equipment_id"])
+        timed = {name for name, event in system.figures.items() if event.life or event.repair}
         for target in sorted(model.targets, key=lambda target: target.name):
             nodes, names = model.logic.reached(target.roots), events_of(model.logic, target.roots)
             lacking = [name for name in names if name not in assets]

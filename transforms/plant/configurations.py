@@ -1,13 +1,14 @@
 """The sets of lost items that give each state, and each state's long-run probability, from decision diagrams."""
 
+from typing import NamedTuple
+
 import numpy as np
-import polars as pl
 
 from schemas.subjects.structure import StructureSettings
 from transforms.logic.diagram.build import build_diagram
 from transforms.logic.diagram.circuit import Diagram
 from transforms.logic.diagram.nodes import TooLarge
-from transforms.logic.listing import list_sets
+from transforms.logic.listing import Listed, list_sets
 from transforms.logic.models.model import Block, SystemLogic, Target
 from transforms.logic.models.system import System
 from transforms.logic.parts import dependent_parts
@@ -38,30 +39,33 @@ def state_nodes(model: SystemLogic) -> dict[str, dict[str, int]]:
     return {"unavailable": lost, "very_degraded": very, "degraded": degraded}
 
 
+class TargetStates(NamedTuple):
+    configurations: dict[str, Listed]  # by state
+    probabilities: dict[str, float]  # by state, the best first; none where the system has no figures
+    notes: list[tuple[str, str]]  # warnings, with their codes
+    lost: Diagram | None
+
+
 def target_states(
     system: System, target: Target, nodes: dict[str, dict[str, int]], options: StructureSettings
-) -> tuple[dict[str, pl.DataFrame], list[tuple[str, str]], Diagram | None]:
-    """The rows of `critical_configurations` and `state_probabilities`, warnings with their codes, and the diagram
-    of its loss.
-    """
-    logic, lists, notes, diagrams, at_least = system.model.logic, [], [], {}, []
+) -> TargetStates:
+    logic, lists, notes, diagrams, at_least = system.model.logic, {}, [], {}, []
     is_independent = not dependent_parts(logic, target)
     for state, node in nodes.items():
         try:
             diagram = diagrams[state] = build_diagram(logic, node[target.name], options.max_nodes)
             q = system.column("unavailability", diagram.events)
             table = f"critical_configurations, for {state},"
-            rows, cut_short = list_sets(table, diagram.minimal(options.max_nodes), diagram.events, q, options)
+            lists[state], cut_short = list_sets(table, diagram.minimal(options.max_nodes), diagram.events, q, options)
         except TooLarge:
             message = f"The diagram of the state {state} passes max_nodes, so it is left out. Raise that."
             notes.append((message, "past-max-nodes"))
             at_least.append(np.nan)
             continue
-        lists.append(rows.with_columns(state=pl.lit(state)))
         notes += [(message, "sets-cut-short") for message in cut_short]
         at_least.append(diagram.circuit.probability(q) if is_independent else np.nan)
-    tables = {"critical_configurations": pl.concat(lists)} if lists else {}
+    probabilities = {}
     if system.has_figures:
-        shares = np.clip(np.diff([0.0, *at_least, 1.0]), 0, 1)
-        tables["state_probabilities"] = pl.DataFrame({"state": [*nodes, "available"], "probability": shares}).reverse()
-    return tables, notes, diagrams.get("unavailable")
+        shares = np.clip(np.diff([0.0, *at_least, 1.0]), 0, 1).tolist()
+        probabilities = dict(zip(["available", *reversed(nodes)], reversed(shares), strict=True))
+    return TargetStates(lists, probabilities, notes, diagrams.get("unavailable"))

@@ -1,7 +1,9 @@
 """What a set of lost or worn items does to every block, through time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -21,6 +23,10 @@ class Instants:
     keys: pl.DataFrame
     levels: dict[str, np.ndarray]
 
+    @cached_property
+    def rows(self) -> list[tuple]:
+        return self.keys.rows()
+
     def of(self, item: str) -> np.ndarray:
         return self.levels[item] if item in self.levels else np.ones(self.keys.height)
 
@@ -39,13 +45,17 @@ def instants_of(scenarios: pl.DataFrame) -> Instants:
     return Instants(keys, levels)
 
 
-def scenario_states(system: System, instants: Instants) -> pl.DataFrame:
+class ElementStates(NamedTuple):
+    system: str
+    elements: list[str]
+    states: np.ndarray  # [instant, element]: places in `STATES`
+    levels: np.ndarray
+
+
+def scenario_states(system: System, instants: Instants) -> ElementStates:
     """One pass in dependency order, over all moments at once."""
     blocks = system.model.blocks
-    levels = {
-        item: np.minimum.reduce([*map(instants.of, system.causes.get(item, [item]))])
-        for item in system.figures["equipment_id"]
-    }
+    levels = {item: np.minimum.reduce([*map(instants.of, system.causes.get(item, [item]))]) for item in system.figures}
     states = {item: (_LOST * (level == 0)).astype(np.int8) for item, level in levels.items()}
     for name, block in blocks.items():
         members = np.array([states[member] for member in block.series + block.group])
@@ -63,17 +73,31 @@ def scenario_states(system: System, instants: Instants) -> pl.DataFrame:
         levels[name] = np.minimum.reduce(limits)
     for item in {member for block in blocks.values() for member in block.fail_safe} - blocks.keys():
         states[item] = np.where(states[item] == _LOST, _FAIL_SAFE, states[item]).astype(np.int8)
-    names = pl.DataFrame({"element": [*reversed(blocks), *system.figures["equipment_id"]]})
-    state, level = (np.array([values[name] for name in names["element"]]).T.ravel() for values in (states, levels))
-    return instants.keys.join(names, how="cross", maintain_order="left_right").with_columns(
-        state=pl.Series(STATES).gather(state), level=pl.Series(level)
+    names = [*reversed(blocks), *system.figures]
+    by_instant = (np.array([values[name] for name in names]).T for values in (states, levels))
+    return ElementStates(system.model.system, names, *by_instant)
+
+
+def states_table(parts: Sequence[ElementStates], instants: Instants) -> pl.DataFrame:
+    """A row for each system, instant and element. There must be a system."""
+    names = pl.DataFrame(
+        [(part.system, name) for part in parts for name in part.elements], ["system", "element"], orient="row"
+    )
+    moments, sizes = np.arange(instants.keys.height), [len(part.elements) for part in parts]
+    of_name = np.concatenate(
+        [np.tile(np.arange(end - size, end), len(moments)) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
+    )
+    keys = instants.keys[np.concatenate([moments.repeat(size) for size in sizes])].hstack(names[of_name])
+    return keys.with_columns(
+        state=pl.Series(STATES).gather(np.concatenate([part.states.ravel() for part in parts])),
+        level=np.concatenate([part.levels.ravel() for part in parts]),
     )
 
 
 def critical_items(diagram: Diagram, instants: Instants) -> Iterator[tuple[str, float, str]]:
     """With every item surely up or down, a Birnbaum importance of 1 marks those on which the target hangs."""
     is_down = np.array([instants.of(name) == 0 for name in diagram.events]).T
-    for (scenario, time_h), is_item_down in zip(instants.keys.iter_rows(), is_down, strict=True):
+    for (scenario, time_h), is_item_down in zip(instants.rows, is_down, strict=True):
         is_lost, _, birnbaum = diagram.circuit.gradient(is_item_down.astype(float))
         if not is_lost:
             yield from (

@@ -7,15 +7,17 @@ from functools import partial
 import polars as pl
 
 from schemas.names import suggest
-from schemas.problems import FILE, problem, problems_at, refuse_errors, warning
+from schemas.problems import FILE, gather, problem, problems_at, refuse_errors, warning
 from schemas.results import RESULTS
 from schemas.settings import Settings
 from schemas.subjects.structure import StructureSettings
+from transforms.logic.listing import sets_table
 from transforms.logic.models.build import build_systems
 from transforms.logic.models.model import SystemLogic
 from transforms.logic.models.system import System
+from transforms.logic.rows import Rows, in_batches, table_of
 from transforms.plant.configurations import state_nodes, target_states
-from transforms.plant.scenarios import Instants, critical_items, instants_of, scenario_states
+from transforms.plant.scenarios import Instants, critical_items, instants_of, scenario_states, states_table
 from transforms.rates.log import whole_log
 from transforms.window import observation_window
 from transforms.workers import Workers
@@ -42,7 +44,7 @@ def _now(settings: Settings, tables: dict[str, pl.DataFrame]) -> pl.DataFrame:
 
 
 def _strangers(scenarios: pl.DataFrame, equipment: pl.DataFrame, systems: list[System]) -> Iterator[pl.DataFrame]:
-    items = {name for system in systems for name in system.figures["equipment_id"]}
+    items = {name for system in systems for name in system.figures}
     blocks = {name for system in systems for name in system.model.blocks}
     strangers = scenarios.filter(~col("equipment_id").is_in(list(items)))
     # With no equipment table, an id that only a scenario names is placed in that file.
@@ -79,14 +81,14 @@ def _prepare(settings: Settings, tables: dict[str, pl.DataFrame]) -> tuple[list[
             )
         else:
             scenarios = pl.concat([scenarios, _now(settings, tables)])
-    elements = sum(len(system.model.blocks) + system.figures.height for system in systems)
+    elements = sum(len(system.model.blocks) + len(system.figures) for system in systems)
     if (rows := elements * scenarios.n_unique(["scenario", "time_h"])) > settings.structure.max_scenario_rows:
         message = (
             f"scenario_states would have {rows:,} rows, too many. Give fewer scenarios or times, "
             "or raise max_scenario_rows under [structure]."
         )
         problems.append(problem(message, table="scenarios"))
-    items = [name for system in systems for name in system.figures["equipment_id"]]
+    items = [name for system in systems for name in system.figures]
     return (
         systems,
         scenarios.with_columns(pl.when(col("equipment_id").is_in(items)).then("equipment_id")),
@@ -94,32 +96,45 @@ def _prepare(settings: Settings, tables: dict[str, pl.DataFrame]) -> tuple[list[
     )
 
 
-def _members(model: SystemLogic) -> pl.DataFrame:
+def _members(model: SystemLogic) -> Rows:
     depths, rows = defaultdict(lambda: 1), []  # type: ignore[var-annotated]
     for name, block in reversed(model.blocks.items()):
         roles = dict.fromkeys(block.series, "series") | dict.fromkeys(block.fail_safe, "fail_safe")
         for member, role in (roles | dict.fromkeys(block.group, block.role)).items():
             depths[member] = max(depths[member], depths[name] + 1)
             rows.append((name, member, depths[name], role, None if member in roles else block.needed))
-    schema = {"block": pl.String, "member": pl.String, "depth": pl.Int64, "role": pl.String, "needed": pl.Int64}
-    return pl.DataFrame(rows, schema, orient="row").sort("depth", "block", maintain_order=True)
+    rows.sort(key=lambda row: (row[2], row[0]))
+    return _columns(("block", "member", "depth", "role", "needed"), rows)
 
 
-def _evaluate(options: StructureSettings, instants: Instants, system: System) -> list[tuple[str, pl.DataFrame]]:
-    model, nodes = system.model, state_nodes(system.model)
-    made, problems = [("block_members", _members(model))], []
-    if instants.keys.height:
-        made.append(("scenario_states", scenario_states(system, instants)))
-    for target in sorted(model.targets, key=lambda target: target.name):
-        tables, notes, diagram = target_states(system, target, nodes, options)
-        if diagram and instants.keys.height:
-            schema = {"scenario": pl.String, "time_h": pl.Float64, "equipment_id": pl.String}
-            tables["critical_items"] = pl.DataFrame(list(critical_items(diagram, instants)), schema, orient="row")
-        made += [(name, rows.with_columns(target=pl.lit(target.name))) for name, rows in tables.items()]
-        problems += [("problems", model.note(target, *note)) for note in notes]
-    return [
-        (name, RESULTS[name].typed(rows.with_columns(system=pl.lit(model.system)))) for name, rows in made
-    ] + problems
+def _columns(names: tuple[str, ...], rows: list[tuple]) -> Rows:
+    return {name: [row[at] for row in rows] for at, name in enumerate(names)}
+
+
+def _evaluate(options: StructureSettings, instants: Instants, systems: list[System]) -> dict[str, pl.DataFrame]:
+    """These systems' rows of every table, and their `problems`."""
+    parts, lists, problems = defaultdict(list), [], []
+    for system in systems:
+        model, nodes = system.model, state_nodes(system.model)
+        parts["block_members"].append(_members(model) | {"system": model.system})
+        for target in sorted(model.targets, key=lambda target: target.name):
+            keys, states = (
+                {"system": model.system, "target": target.name},
+                target_states(system, target, nodes, options),
+            )
+            lists += [(keys | {"state": state}, listed) for state, listed in states.configurations.items()]
+            shares = _columns(("state", "probability"), list(states.probabilities.items()))
+            parts["state_probabilities"].append(keys | shares)
+            if states.lost and instants.rows:
+                critical = list(critical_items(states.lost, instants))
+                parts["critical_items"].append(keys | _columns(("scenario", "time_h", "equipment_id"), critical))
+            problems += [model.note(target, *note) for note in states.notes]
+    made = {name: table_of(rows, RESULTS[name].typed(None).schema) for name, rows in parts.items()}
+    if lists:
+        made["critical_configurations"] = sets_table(lists)
+    if instants.rows:
+        made["scenario_states"] = states_table([scenario_states(system, instants) for system in systems], instants)
+    return {name: RESULTS[name].typed(rows) for name, rows in made.items()} | {"problems": gather(problems)}
 
 
 def check_states(settings: Settings, **tables: pl.DataFrame) -> dict[str, pl.DataFrame]:
@@ -139,7 +154,8 @@ def assess_states(settings: Settings, workers: Workers, **tables: pl.DataFrame) 
     if scenarios.height:
         names += ["scenario_states", "critical_items"]
     parts = {name: [RESULTS[name].typed(None)] for name in names} | {"problems": [warnings]}
-    for made in workers.map(partial(_evaluate, settings.structure, instants_of(scenarios)), systems):
-        for name, rows in made:
+    batches = in_batches(systems, lambda system: len(system.figures))
+    for made in workers.map(partial(_evaluate, settings.structure, instants_of(scenarios)), batches):
+        for name, rows in made.items():
             parts[name].append(rows)
     return {name: pl.concat(rows) for name, rows in parts.items()}

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from schemas.fields import HOURS_PER_YEAR
 from schemas.names import listing
@@ -15,7 +14,7 @@ from schemas.settings import Settings
 from transforms.logic.diagram.circuit import Diagram
 from transforms.logic.diagram.logic import Logic
 from transforms.logic.models.model import Target
-from transforms.logic.models.system import System
+from transforms.logic.models.system import EventFigures, System
 from transforms.logic.parts import Unknown
 from transforms.markov.steady import UnsolvedError
 from transforms.plant.alike import solve_alike
@@ -160,13 +159,8 @@ def reduce_parts(
             part = DependentPart(node, members, None, *simulations[key])
         solved.append(part)
     q, frequency = np.array([part.batches.mean(axis=0) for part in solved]).T
-    events = pl.DataFrame(
-        {
-            "equipment_id": [part.name for part in solved],
-            "unavailability": q,
-            "failures_per_year": HOURS_PER_YEAR * frequency / np.maximum(1 - q, 1e-300),
-        }
-    )
+    rates = HOURS_PER_YEAR * frequency / np.maximum(1 - q, 1e-300)
+    events = {part.name: EventFigures(q[at], rates[at]) for at, part in enumerate(solved)}
     model = replace(system.model, logic=logic.with_events({part.node: part.name for part in solved}))
-    reduced = replace(system, model=model, figures=pl.concat([system.figures, events], how="diagonal"))
+    reduced = replace(system, model=model, figures=system.figures | events)
     return Reduction(reduced, solved, sharing_notes(logic, list(parts), assets), simulations)

@@ -5,14 +5,23 @@ from functools import partial
 
 import polars as pl
 
-from schemas.problems import refuse_errors
+from schemas.problems import gather, refuse_errors
 from schemas.results import RESULTS
 from schemas.settings import Settings
+from transforms.logic.listing import sets_table
 from transforms.logic.models.build import build_systems
 from transforms.logic.models.model import Target
 from transforms.logic.models.system import System
+from transforms.logic.rows import Rows, in_batches, table_of
 from transforms.structure.target import SIMULATED_PARTS, Evaluation
 from transforms.workers import Workers
+
+_EVENT_FIGURES = ("unavailability", "failures_per_year", "mttr_h")
+_EVENTS = (
+    dict.fromkeys(("system", "equipment_id"), pl.String)
+    | dict.fromkeys(_EVENT_FIGURES, pl.Float64)
+    | dict.fromkeys(("is_timed", "is_shared"), pl.Boolean)
+)
 
 
 def check_structure(settings: Settings, **tables: pl.DataFrame) -> dict[str, pl.DataFrame]:
@@ -20,19 +29,32 @@ def check_structure(settings: Settings, **tables: pl.DataFrame) -> dict[str, pl.
     return {"problems": build_systems(settings, tables)[1]}
 
 
-def _evaluate(settings: Settings, job: tuple[System, Target]) -> dict[str, pl.DataFrame]:
-    return Evaluation(settings, *job).tables
+def _evaluate(settings: Settings, jobs: list[tuple[System, Target]]) -> dict[str, pl.DataFrame]:
+    """These targets' rows of every table, and their `problems`."""
+    parts, lists, problems = defaultdict(list), defaultdict(list), []
+    for system, target in jobs:
+        evaluation, keys = Evaluation(settings, system, target), {"system": system.model.system, "target": target.name}
+        for name, of_table in evaluation.tables.items():
+            parts[name] += [rows | keys for rows in of_table]
+        for name, listed in evaluation.lists.items():
+            lists[name].append((keys, listed))
+        problems += evaluation.problems
+    made = {name: RESULTS[name].typed(sets_table(of_table)) for name, of_table in lists.items()}
+    for name, of_table in parts.items():
+        made[name] = table_of(of_table, SIMULATED_PARTS if name == "_parts" else RESULTS[name].typed(None).schema)
+    return made | {"problems": gather(problems)}
 
 
-def _events(system: System) -> pl.DataFrame:
+def _events(system: System) -> Rows:
     """What `priorities` needs beside each event's importance."""
-    figures = system.figures.select("equipment_id", "unavailability", "failures_per_year", "mttr_h")
-    name, laws = pl.col("equipment_id"), system.model.laws
-    return figures.with_columns(
-        system=pl.lit(system.model.system),
-        is_timed=name.is_in(laws.timed(laws.of_event)),
-        is_shared=name.is_in(system.shared_events),
-    )
+    names, laws = list(system.figures), system.model.laws
+    timed, shared = set(laws.timed(laws.of_event)), set(system.shared_events)
+    return {name: system.column(name, names) for name in _EVENT_FIGURES} | {
+        "system": system.model.system,
+        "equipment_id": names,
+        "is_timed": [name in timed for name in names],
+        "is_shared": [name in shared for name in names],
+    }
 
 
 def assess_structure(settings: Settings, workers: Workers, **tables: pl.DataFrame) -> dict[str, pl.DataFrame]:
@@ -55,14 +77,16 @@ def assess_structure(settings: Settings, workers: Workers, **tables: pl.DataFram
     if settings.reinforcement.is_asked:
         names += ["reinforcement", "reinforcement_summary", "reinforcement_steps"]
     parts = defaultdict(list, problems=[problems], _parts=[SIMULATED_PARTS.to_frame()])
-    for done, target_rows in enumerate(workers.map(partial(_evaluate, settings), jobs), 1):
-        for name, rows in target_rows.items():
-            parts[name].append(RESULTS[name].typed(rows) if name in names else rows)
+    batches, done = in_batches(jobs, lambda job: len(job[0].figures)), 0
+    for made in workers.map(partial(_evaluate, settings), batches):
+        for name, rows in made.items():
+            parts[name].append(rows)
+        done += made["system_reliability"].height
         workers.progress(done / len(jobs), f"{done:,} of {len(jobs):,} targets")
     warnings = refuse_errors(parts["problems"])
     made = {name: pl.concat([RESULTS[name].typed(None), *parts[name]]) for name in names}
     return made | {
-        "_events": pl.concat(map(_events, systems)),
+        "_events": table_of([*map(_events, systems)], _EVENTS),
         "_parts": pl.concat(parts["_parts"]),
         "problems": warnings,
     }

@@ -6,13 +6,13 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from schemas.fields import HOURS_PER_YEAR
 from schemas.names import listing
 from schemas.subjects.structure import ReinforcementSettings
 from transforms.logic.diagram.circuit import Sets
 from transforms.logic.diagram.circuit_kernel import set_slopes, set_sums
+from transforms.logic.rows import Rows
 from transforms.structure.search_kernel import BEST, CHEAPEST, LEAST_TOTAL, search
 from transforms.structure.solved import Solved
 
@@ -38,17 +38,17 @@ class _Answer(NamedTuple):
 
 
 class Reinforcement:
-    """The plans for one target. `assets` are its system's, with their costs.
+    """The plans for one target. `assets` are its system's.
 
     `tables` gives the results, and leaves its warnings, with their codes, in `notes`.
     """
 
-    def __init__(self, solved: Solved, cuts: Sets, options: ReinforcementSettings, assets: pl.DataFrame) -> None:
+    def __init__(self, solved: Solved, cuts: Sets, options: ReinforcementSettings, assets: list[str]) -> None:
         diagram, system, q = solved.diagram, solved.system, solved.q
         self.circuit, self.is_coherent, self.events = diagram.circuit, diagram.is_coherent, diagram.events
         self.q, self.mission, self.options = q, solved.mission, options
-        self.total_cost = float(assets["cost"].sum()) or np.nan
-        self.assets, self.most_copies = assets["equipment_id"], float(options.max_copies or np.inf)
+        self.total_cost = system.total_cost
+        self.assets, self.most_copies = assets, float(options.max_copies or np.inf)
         self.notes: list[tuple[str, str]] = []
         # There is no copy of a storm to buy, whatever it costs.
         is_sold, cost = self.circuit.relevant & ~np.isin(self.events, list(system.cause_ids)), solved.column("cost")
@@ -165,7 +165,7 @@ class Reinforcement:
         start = min(candidates, key=lambda plan: plan.spent + price * plan.unavailability)
         return self._search(LEAST_TOTAL, price, start, start.spent + price * start.unavailability)
 
-    def tables(self) -> dict[str, pl.DataFrame]:
+    def tables(self) -> dict[str, list[Rows]]:
         """The least unavailability for a `budget`, the least spending for a `target_unavailability`, and the least
         spent + cost_per_down_h × years × 8,760 h × mean unavailability: whichever are asked for.
         """
@@ -191,9 +191,9 @@ class Reinforcement:
             self._limited(f"The plans {', '.join(unproven)} are the best found, but not proven best. {mend}")
         return self._published(plans, steps, price) if plans else {}
 
-    def _published(self, plans: dict[str, _Answer], steps: list[_Plan], price: float | None) -> dict[str, pl.DataFrame]:
+    def _published(self, plans: dict[str, _Answer], steps: list[_Plan], price: float | None) -> dict[str, list[Rows]]:
         """Each plan lists all the system's assets, which the diagram may not test, or only as one block."""
-        assets, summary = self.assets, []
+        summary = []
         for method, (plan, is_proven, bound) in plans.items():
             mean = plan.unavailability
             if self.mission:
@@ -204,36 +204,24 @@ class Reinforcement:
                     "spent": plan.spent,
                     "unavailability": plan.unavailability,
                     "mean_unavailability": mean,
-                    "is_proven_optimal": is_proven,
+                    "is_proven_optimal": bool(is_proven),
                     "unavailability_bound": bound if method in ("greedy", "optimal") else None,
                     "total_cost": price and plan.spent + price * mean,
                 }
             )
         bought = [
-            (
-                step,
-                self.events[plan.last],
-                plan.increment * self.total_cost / self.cost[plan.last],
-                plan.spent,
-                plan.unavailability,
-            )
+            {
+                "step": step,
+                "equipment_id": self.events[plan.last],
+                "selection_factor": plan.increment * self.total_cost / self.cost[plan.last],
+                "spent": plan.spent,
+                "unavailability": plan.unavailability,
+            }
             for step, plan in enumerate(steps, 1)
         ]
-        events = pl.Series(self.events, dtype=pl.String)
-        copies = [
-            pl.DataFrame(
-                {
-                    "method": method,
-                    "equipment_id": assets,
-                    "copies": assets.replace_strict(events, plan.copies, default=1),
-                }
-            )
-            for method, (plan, _, _) in plans.items()
-        ]
-        return {
-            "reinforcement": pl.concat(copies).sort("method", "equipment_id"),
-            "reinforcement_summary": pl.DataFrame(summary),
-            "reinforcement_steps": pl.DataFrame(
-                bought, ["step", "equipment_id", "selection_factor", "spent", "unavailability"], orient="row"
-            ),
-        }
+        copies = []
+        for method in sorted(plans):
+            of_event = dict(zip(self.events, plans[method].plan.copies.tolist(), strict=True))
+            counts = [of_event.get(name, 1) for name in self.assets]
+            copies.append({"method": method, "equipment_id": self.assets, "copies": counts})
+        return {"reinforcement": copies, "reinforcement_summary": summary, "reinforcement_steps": bought}

@@ -4,33 +4,19 @@ import numpy as np
 import polars as pl
 
 from schemas.fields import HOURS_PER_YEAR
-from schemas.problems import gather
 from schemas.settings import Settings
 from transforms.logic.diagram.bounds import bounding_diagrams
 from transforms.logic.diagram.circuit import Diagram, Sets
 from transforms.logic.diagram.frontier import Connectivity, network_diagrams
 from transforms.logic.diagram.nodes import TooLarge
-from transforms.logic.listing import list_sets
+from transforms.logic.listing import Listed, list_sets
 from transforms.logic.models.model import Target
 from transforms.logic.models.system import System
 from transforms.logic.parts import Unknown, dependent_parts
+from transforms.logic.rows import Rows
 from transforms.structure.importance import measures
 from transforms.structure.reinforcement import Reinforcement
 from transforms.structure.solved import Solved
-
-col = pl.col
-_UNKNOWN = (
-    "unavailability",
-    "mean_unavailability",
-    "unavailability_se",
-    "failures_per_year_se",
-    "unavailability_low",
-    "unavailability_high",
-    "unavailability_cut_sum",
-    "failures_per_year",
-    "cut_sets",
-)
-
 
 SIMULATED_PARTS = pl.Schema(  # a row for each batch, so that the steps that decide need not simulate them again
     {"part": pl.String, "rounds": pl.Int64, "unavailability": pl.Float64, "losses_per_h": pl.Float64}
@@ -39,44 +25,47 @@ SIMULATED_PARTS = pl.Schema(  # a row for each batch, so that the steps that dec
 
 
 class Evaluation:
-    """`tables` holds the rows, and under `problems` any warning or refusal."""
+    """`tables` holds the rows and `lists` the minimal sets, both by table; `problems` has any warning or refusal."""
 
     def __init__(self, settings: Settings, system: System, target: Target) -> None:
         self.settings, self.options, self.system, self.target = settings, settings.structure, system, target
-        self.tables: dict[str, pl.DataFrame] = {}
-        self._problems: list[pl.DataFrame] = []
-        self._figures: dict = dict.fromkeys(_UNKNOWN) | {"method": "exact", "is_every_path_listed": False}
+        self.tables: dict[str, list[Rows]] = {}
+        self.lists: dict[str, Listed] = {}
+        self.problems: list[pl.DataFrame] = []
+        self._figures: Rows = {"method": "exact", "is_every_path_listed": False}
         try:
             self._exact()
         except TooLarge:
-            self.tables = {}
+            self.tables, self.lists = {}, {}
             self._past_limit()
-        unavailability, frequency = (
-            col(name).cast(pl.Float64).fill_nan(None) for name in ("mean_unavailability", "failures_per_year")
+        self.tables["system_reliability"] = [self._figures | self._in_a_year()]
+
+    def _in_a_year(self) -> Rows:
+        given = (self._figures.get("mean_unavailability"), self._figures.get("failures_per_year"))
+        unavailability, frequency, load_mw, customers = np.array(
+            [*given, self.target.load_mw, self.target.customers], float
         )
-        load_mw, customers = (pl.lit(amount, pl.Float64) for amount in (target.load_mw, target.customers))
-        self.tables["system_reliability"] = pl.DataFrame([self._figures]).with_columns(
-            load_mw=load_mw,
-            mean_down_h=HOURS_PER_YEAR * unavailability / frequency,
-            down_h=HOURS_PER_YEAR * unavailability,
-            energy_not_supplied_mwh=HOURS_PER_YEAR * unavailability * load_mw,
-            customer_interruptions_per_year=frequency * customers,
-            customer_down_h=HOURS_PER_YEAR * unavailability * customers,
-        )
-        keys = {"system": pl.lit(system.model.system), "target": pl.lit(target.name)}
-        self.tables = {name: rows.with_columns(**keys) for name, rows in self.tables.items()} | {
-            "problems": gather(self._problems)
+        down_h = HOURS_PER_YEAR * unavailability
+        return {
+            "load_mw": load_mw,
+            "mean_down_h": down_h / frequency if frequency else None,
+            "down_h": down_h,
+            "energy_not_supplied_mwh": down_h * load_mw,
+            "customer_interruptions_per_year": frequency * customers,
+            "customer_down_h": down_h * customers,
         }
 
     def _note(self, message: str, code: str) -> None:
-        self._problems.append(self.system.model.note(self.target, message, code))
+        self.problems.append(self.system.model.note(self.target, message, code))
 
     def _exact(self) -> None:
         system, limit = self.system, self.options.max_nodes
         diagram = self.target.diagram(system.model.logic, limit)
         cuts, parts = diagram.minimal(limit), dependent_parts(system.model.logic, self.target)
         dependent = [name for names in parts.values() for name in names]
-        q = np.where(np.isin(diagram.events, dependent), np.nan, system.column("unavailability", diagram.events))
+        q = system.column("unavailability", diagram.events)
+        if dependent:
+            q[np.isin(diagram.events, dependent)] = np.nan
         if isinstance(count := cuts.count(), int):
             self._figures["cut_sets"] = count
         else:
@@ -103,44 +92,50 @@ class Evaluation:
             self._note(note, "plant-assumption")
         self._measure(solved, solved.diagram.minimal(self.options.max_nodes))
         self._figures |= {"method": reduced.method, "unavailability_cut_sum": None} | reduced.errors(solved.diagram)
-        batches = [(key, rounds, *batch) for key, (batches, rounds) in reduced.simulations.items() for batch in batches]
-        self.tables["_parts"] = pl.DataFrame(batches, list(SIMULATED_PARTS.items())[:4], orient="row")
-        rows = self.tables["importance"].filter(
-            col("equipment_id").is_in(self.system.figures["equipment_id"].implode())
-        )
-        self.tables["importance"] = rows.with_columns(
-            pl.when(~col("equipment_id").is_in(dependent)).then(pl.exclude("equipment_id", "fussell_vesely")),
-            fussell_vesely=None,
-        )
+        self.tables["_parts"] = [
+            {"part": key, "rounds": rounds, "unavailability": batches[:, 0], "losses_per_h": batches[:, 1]}
+            for key, (batches, rounds) in reduced.simulations.items()
+        ]
+        (importance,) = self.tables["importance"]
+        is_dependent = np.isin(importance["equipment_id"], dependent)
+        for name in importance.keys() - {"equipment_id"}:
+            importance[name][is_dependent] = np.nan
+        importance["fussell_vesely"][:] = np.nan
 
     def _measure(self, solved: Solved, cuts: Sets) -> None:
-        system, diagram = solved.system, solved.diagram
-        total_cost = float(system.figures["cost"].sum()) or np.nan
-        cost_share = solved.column("cost") / total_cost
+        diagram, cost_share = solved.diagram, solved.column("cost") / self.system.total_cost
         figures, by_event = measures(
             diagram.circuit, cuts, diagram.is_coherent, solved.q, solved.failures_per_year, cost_share
         )
         self._figures |= figures
         self._through_time(solved)
-        events = pl.DataFrame({"equipment_id": pl.Series(diagram.events, dtype=pl.String), **by_event})
-        everything = system.figures.select("equipment_id").join(events, on="equipment_id", how="left")
-        # An asset of the system that the target does not depend on has the measures of a Birnbaum importance of 0.
-        is_apart, has_risk = ~col("equipment_id").is_in(diagram.events), figures["unavailability"] > 0
-        apart = dict.fromkeys(("birnbaum", "increment"), 0.0) | {
-            "frequency_share": 0.0 if figures["failures_per_year"] > 0 else None
-        }
-        if has_risk:
-            apart |= {"criticality": 0.0, "fussell_vesely": 0.0, "raw": 1.0, "rrw": 1.0}
-        if total_cost > 0:
-            apart["selection_factor"] = 0.0
-        self.tables["importance"] = everything.with_columns(
-            pl.when(is_apart).then(value).otherwise(name).alias(name) for name, value in apart.items()
-        ).sort(-col("birnbaum"), "equipment_id")
+        self.tables["importance"] = [self._importance(diagram.events, by_event)]
         if self.settings.reinforcement.is_asked:
-            plans = Reinforcement(solved, cuts, self.settings.reinforcement, self.system.figures)
+            plans = Reinforcement(solved, cuts, self.settings.reinforcement, list(self.system.figures))
             self.tables |= plans.tables()
             for message, code in plans.notes:
                 self._note(message, code)
+
+    def _importance(self, events: list[str], by_event: dict[str, np.ndarray]) -> Rows:
+        """Every asset of the system, the greatest Birnbaum importance first.
+
+        One that the target does not depend on has the measures of a Birnbaum importance of 0.
+        """
+        apart = {"birnbaum": 0.0, "increment": 0.0}
+        if self._figures["failures_per_year"] > 0:
+            apart["frequency_share"] = 0.0
+        if self._figures["unavailability"] > 0:
+            apart |= {"criticality": 0.0, "fussell_vesely": 0.0, "raw": 1.0, "rrw": 1.0}
+        if self.system.total_cost > 0:
+            apart["selection_factor"] = 0.0
+        values = np.empty((len(by_event), len(events) + 1))  # the last column is of those apart
+        values[:, :-1], values[:, -1] = list(by_event.values()), [apart.get(name, np.nan) for name in by_event]
+        names, place = list(self.system.figures), {name: at for at, name in enumerate(events)}
+        values = values[:, [place.get(name, -1) for name in names]]
+        order = np.argsort(-values[list(by_event).index("birnbaum")], kind="stable")
+        return {"equipment_id": [names[at] for at in order.tolist()]} | dict(
+            zip(by_event, values[:, order], strict=True)
+        )
 
     def _through_time(self, solved: Solved) -> None:
         """The mean over the mission and, for a fault tree, its curve."""
@@ -160,11 +155,11 @@ class Evaluation:
             curve = np.full(len(times_h), at_end)
         else:
             return
-        self.tables["unavailability_curve"] = pl.DataFrame({"time_h": times_h, "unavailability": curve})
+        self.tables["unavailability_curve"] = [{"time_h": times_h, "unavailability": curve}]
 
     def _list(self, table: str, sets: Sets, events: list[str], chances: np.ndarray) -> bool:
         """Whether the list is whole."""
-        self.tables[table], notes = list_sets(table, sets, events, chances, self.options)
+        self.lists[table], notes = list_sets(table, sets, events, chances, self.options)
         for note in notes:
             self._note(note, "sets-cut-short")
         return not notes
@@ -190,7 +185,7 @@ class Evaluation:
                 f"{stopped} Raise max_nodes under [structure] (a million take up to 110 MB){offer}.", "bad-input"
             )
             return
-        q = dict(self.system.figures.select("equipment_id", "unavailability").iter_rows())
+        q = {name: event.unavailability or 0.0 for name, event in self.system.figures.items()}
         try:
             diagrams = (
                 network_diagrams(logic, failure, limit, q)

@@ -5,7 +5,7 @@ from collections import defaultdict
 import polars as pl
 
 from schemas.names import listing
-from schemas.problems import FILE, ROW, InputError, problem, refuse_errors
+from schemas.problems import FILE, ROW, InputError, gather, problem
 from transforms.logic.diagram.logic import Cycle, Logic, children_first
 from transforms.logic.models.model import Block, Fails, SystemLogic, Target, place_of
 
@@ -50,11 +50,11 @@ def _block(table: str, name: str, members: list[dict], problems: list[pl.DataFra
     )
 
 
-def block_model(table: str, rows: pl.DataFrame, logic: Logic, fails: Fails) -> SystemLogic:
+def block_model(table: str, rows: list[dict], logic: Logic, fails: Fails) -> SystemLogic:
     """A block is lost with any series or fail-safe member, or when fewer than `needed` of the others are left."""
     members = defaultdict(list)
-    for row in rows.with_columns(pl.col("role").fill_null("series")).iter_rows(named=True):
-        members[row["block"]].append(row)
+    for row in rows:
+        members[row["block"]].append(row | {"role": row["role"] or "series"})
 
     def place(row: dict) -> dict:
         return place_of(table, row, row.get("_header", "member"))
@@ -78,13 +78,14 @@ def block_model(table: str, rows: pl.DataFrame, logic: Logic, fails: Fails) -> S
         for name, place in places.items()
         if name.startswith("@") and table != "blocks"
     ]
-    refuse_errors(problems)
+    if problems:
+        raise InputError(gather(problems))
     lost = {name: fails(name) for name in sorted(places)}
     for name, block in blocks.items():
         group = [logic.group(block.role, block.needed, [lost[member] for member in block.group])] if block.group else []
         lost[name] = logic.any_of([lost[member] for member in block.series] + group)
-    held = set(rows["member"])
+    held = {row["member"] for row in rows}
     targets = [Target(name, lost[name]) for name in blocks if name not in held]
     return SystemLogic(
-        rows["system"][0], {"table": table, "file": rows[FILE][0]}, logic, targets, places, {}, blocks, lost
+        rows[0]["system"], {"table": table, "file": rows[0][FILE]}, logic, targets, places, {}, blocks, lost
     )

@@ -1,20 +1,21 @@
 """Every system of a study as logic, with its events' figures; or a refusal that lists every fault."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 
 import polars as pl
 
-from schemas.problems import InputError, errors, gather, problem, problems_at, refuse_errors
+from schemas.problems import InputError, errors, gather, problem, refuse_errors
 from schemas.settings import Settings
 from transforms.logic.diagram.logic import Logic
 from transforms.logic.models.blocks import block_model
 from transforms.logic.models.causes import causes_by_asset, unknown_members
 from transforms.logic.models.cuts import cut_model
 from transforms.logic.models.doubts import study_doubts, system_doubts
-from transforms.logic.models.model import Fails, Register, SystemLogic
+from transforms.logic.models.model import Fails, Register, SystemLogic, place_of
 from transforms.logic.models.networks import network_model
-from transforms.logic.models.system import System, asset_figures, lacking_figures, with_figures
+from transforms.logic.models.system import EventFigures, System, asset_figures, lacking_figures, with_figures
 from transforms.logic.trees.doubts import tree_doubts
 from transforms.logic.trees.names import TreeFile
 from transforms.logic.trees.tree import FaultTree
@@ -27,16 +28,19 @@ _ASSET_COLUMNS = {
 }  # fmt: skip
 
 
-def _by_system(rows: pl.DataFrame | None) -> Tables:
-    return {} if rows is None else {name: part for (name,), part in rows.partition_by("system", as_dict=True).items()}
+def _by_system(table: pl.DataFrame | None) -> dict[str, list[dict]]:
+    """As plain rows: a call on polars costs more than a small system does."""
+    rows = defaultdict(list)
+    for row in () if table is None else table.iter_rows(named=True):
+        rows[row["system"]].append(row)
+    return dict(rows)
 
 
-def _register(tables: Tables, assets: pl.DataFrame) -> Register:
-    is_failing = pl.max_horizontal("unavailability", "failures_per_year") > 0
+def _register(tables: Tables, assets: dict[str, EventFigures]) -> Register:
     return Register(
-        names=set(assets["equipment_id"]),
-        rated=set(assets.drop_nulls("unavailability")["equipment_id"]),
-        failing=set(assets.filter(is_failing)["equipment_id"]),
+        names=set(assets),
+        rated={name for name, asset in assets.items() if asset.unavailability is not None},
+        failing={name for name, asset in assets.items() if asset.unavailability or asset.failures_per_year},
         placed={name for table, column in _ASSET_COLUMNS.items() if table in tables for name in tables[table][column]},
         caused=set(tables["common_causes"]["equipment_id"]) if "common_causes" in tables else set(),
     )
@@ -46,8 +50,8 @@ def _networks(tables: Tables, register: Register, problems: list[pl.DataFrame]) 
     by_table = {table: _by_system(tables.get(table)) for table in ("branches", "terminals")}
     for table, other in (("branches", "terminals"), ("terminals", "branches")):
         message = f"{other} has no row of this system. Add its {other}, or correct the name."
-        lone = (rows for system, rows in by_table[table].items() if system not in by_table[other])
-        problems += [problems_at(rows.head(1), table, "system", message) for rows in lone]
+        lone = (rows[0] for system, rows in by_table[table].items() if system not in by_table[other])
+        problems += [problem(message, value=row["system"], **place_of(table, row, "system")) for row in lone]
 
     def network(system: str, logic: Logic, fails: Fails) -> SystemLogic:
         branches, terminals = by_table["branches"][system], by_table["terminals"][system]
@@ -60,7 +64,10 @@ def _networks(tables: Tables, register: Register, problems: list[pl.DataFrame]) 
 
 def _trees(tables: Tables, register: Register, mission_h: float, problems: list[pl.DataFrame]) -> Iterator[Maker]:
     """A file with only model data is no system: it serves the trees beside it."""
-    by_system, named = _by_system(tables.get("fault_trees")), register.rated | register.caused
+    if "fault_trees" not in tables:
+        return
+    by_system = {name: rows for (name,), rows in tables["fault_trees"].partition_by("system", as_dict=True).items()}
+    named = register.rated | register.caused
 
     def read(rows: pl.DataFrame) -> TreeFile:
         file = TreeFile(rows, named)

@@ -1,28 +1,31 @@
 """Systems written as branches and terminals: a load fails when no source reaches it."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import networkx as nx
 import polars as pl
 
 from schemas.names import fold, listing, suggest
-from schemas.problems import FILE, problem, problems_at, refuse_errors, warning
+from schemas.problems import FILE, problem, refuse_errors, warning
 from transforms.logic.diagram.frontier import Branch, Connectivity
 from transforms.logic.diagram.logic import FALSE, Logic
 from transforms.logic.models.model import Fails, Register, SystemLogic, Target, by_spelling, place_of
 
-col = pl.col
+Tables = dict[str, list[dict]]
 _NODE_COLUMNS = (("branches", "from_node"), ("branches", "to_node"), ("terminals", "node"))
 
 
-def _spellings(tables: dict[str, pl.DataFrame], assets: set[str], unplaced: dict[str, list[str]]) -> dict[str, str]:
+def _spellings(tables: Tables, assets: set[str], unplaced: dict[str, list[str]]) -> dict[str, str]:
     """Spellings of a node become one: an asset's, or else the commonest in `branches`.
 
     An asset that has a place in some model claims only its exact spelling: node a beside branch A is usual.
     """
-    counts = Counter(name for column in ("from_node", "to_node") for name in tables["branches"][column])
-    nodes = sorted({*counts, *tables["terminals"]["node"]}, key=lambda name: (name not in assets, -counts[name], name))
+    counts = Counter(row[column] for column in ("from_node", "to_node") for row in tables["branches"])
+    nodes = sorted(
+        {*counts, *(row["node"] for row in tables["terminals"])},
+        key=lambda name: (name not in assets, -counts[name], name),
+    )
     spellings: dict[str, str] = {}
     for folded, alternatives in by_spelling(nodes).items():
         alike = unplaced.get(folded, [])
@@ -31,28 +34,37 @@ def _spellings(tables: dict[str, pl.DataFrame], assets: set[str], unplaced: dict
     return spellings
 
 
-def _respelt(tables: dict[str, pl.DataFrame], spellings: dict[str, str]) -> Iterator[pl.DataFrame]:
-    """Changes `tables`, and says so."""
+def _blamed(
+    rows: Iterable[dict], table: str, column: str, message: str, code: str = "bad-input"
+) -> Iterator[pl.DataFrame]:
+    return (problem(message, code=code, value=row[column], **place_of(table, row, column)) for row in rows)
+
+
+def _respelt(tables: Tables, spellings: dict[str, str]) -> Iterator[pl.DataFrame]:
+    """Changes the rows of `tables`, and says so."""
     for table, column in _NODE_COLUMNS:
-        rows, name = tables[table], col(column)
-        message = pl.format('Read as "{}", as it is spelt elsewhere. Spell it so to be sure.', name.replace(spellings))
-        yield problems_at(rows.filter(name.is_in(list(spellings))), table, column, message, "system-spelling")
-        tables[table] = rows.with_columns(name.replace(spellings))
-    loops = tables["branches"].filter(col("from_node") == col("to_node"))
-    yield problems_at(loops, "branches", "to_node", "Its ends differ only by case, spaces or accents. Rename one.")
-    twice = tables["terminals"].filter(~pl.struct("role", "node").is_first_distinct())
-    yield problems_at(twice, "terminals", "node", "An earlier row has this terminal, spelt otherwise. Keep one.")
+        for row in tables[table]:
+            if (name := row[column]) in spellings:
+                message = f'Read as "{spellings[name]}", as it is spelt elsewhere. Spell it so to be sure.'
+                yield warning(message, code="system-spelling", kind="read", value=name, **place_of(table, row, column))
+                row[column] = spellings[name]
+    loops = (row for row in tables["branches"] if row["from_node"] == row["to_node"])
+    yield from _blamed(loops, "branches", "to_node", "Its ends differ only by case, spaces or accents. Rename one.")
+    first: dict[tuple, dict] = {}
+    twice = (row for row in tables["terminals"] if first.setdefault((row["role"], row["node"]), row) is not row)
+    yield from _blamed(twice, "terminals", "node", "An earlier row has this terminal, spelt otherwise. Keep one.")
 
 
 def _failing_nodes(
-    tables: dict[str, pl.DataFrame], assets: set[str], folded: dict[str, list[str]], problems: list[pl.DataFrame]
+    tables: Tables, assets: set[str], folded: dict[str, list[str]], problems: list[pl.DataFrame]
 ) -> dict[str, dict]:
     """Where each node that is an asset is first named. Those that may be one by mistake, or not be, are warned of."""
-    of_branches = set(tables["branches"]["equipment_id"])
+    of_branches = {row["equipment_id"] for row in tables["branches"]}
     places: dict[str, dict] = {}
     for table, column in _NODE_COLUMNS:
-        for row in tables[table].unique(column, keep="first", maintain_order=True).iter_rows(named=True):
-            places.setdefault(row[column], place_of(table, row, column))
+        for row in tables[table]:
+            if row[column] not in places:
+                places[row[column]] = place_of(table, row, column)
     for name, place in places.items():
         if name in assets and name in of_branches:
             note = (
@@ -66,14 +78,15 @@ def _failing_nodes(
     return {name: place for name, place in places.items() if name in assets}
 
 
-def _terminal_problems(branches: pl.DataFrame, terminals: pl.DataFrame) -> Iterator[pl.DataFrame]:
-    graph = nx.DiGraph(branches.select("from_node", "to_node").rows())
-    graph.add_edges_from(branches.filter(~col("is_one_way")).select("to_node", "from_node").rows())
-    for role in {"source", "load"} - set(terminals["role"]):
-        yield problems_at(branches.head(1), "branches", "system", f"This system has no {role}. Name one in terminals.")
-    sources = [name for name in terminals.filter(role="source")["node"] if name in graph]
+def _terminal_problems(branches: list[dict], terminals: list[dict]) -> Iterator[pl.DataFrame]:
+    graph = nx.DiGraph()
+    graph.add_edges_from((row["from_node"], row["to_node"]) for row in branches)
+    graph.add_edges_from((row["to_node"], row["from_node"]) for row in branches if not row["is_one_way"])
+    for role in sorted({"source", "load"} - {row["role"] for row in terminals}):
+        yield from _blamed(branches[:1], "branches", "system", f"This system has no {role}. Name one in terminals.")
+    sources = [row["node"] for row in terminals if row["role"] == "source" and row["node"] in graph]
     reached = {name for layer in nx.bfs_layers(graph, sources) for name in layer}
-    for row in terminals.iter_rows(named=True):
+    for row in terminals:
         if (name := row["node"]) not in graph:
             message = f"No branch of this system has this node. Correct it.{suggest(name, graph)}"
         elif sources and name not in reached:
@@ -85,16 +98,18 @@ def _terminal_problems(branches: pl.DataFrame, terminals: pl.DataFrame) -> Itera
         else:
             continue
         yield problem(message, value=name, kind=message[:12], **place_of("terminals", row, "node"))
-    ends = Counter([*branches["from_node"], *branches["to_node"]])
-    loose = list({name for name, count in ends.items() if count == 1} - set(terminals["node"]))
+    ends = Counter(row[column] for row in branches for column in ("from_node", "to_node"))
+    loose = {name for name, count in ends.items() if count == 1} - {row["node"] for row in terminals}
     for column in ("from_node", "to_node"):
         message = "This node is no terminal and has no other branch, so the branch serves nothing. Check its name."
-        yield problems_at(branches.filter(col(column).is_in(loose)), "branches", column, message, "loose-branch")
+        yield from _blamed(
+            (row for row in branches if row[column] in loose), "branches", column, message, "loose-branch"
+        )
 
 
 def network_model(
-    branches: pl.DataFrame,
-    terminals: pl.DataFrame,
+    branches: list[dict],
+    terminals: list[dict],
     register: Register,
     logic: Logic,
     fails: Fails,
@@ -103,22 +118,22 @@ def network_model(
     tables = {"branches": branches, "terminals": terminals}
     problems = list(_respelt(tables, _spellings(tables, register.names, register.unplaced)))
     places = _failing_nodes(tables, register.names, register.spelt, problems)
-    branches, terminals = (
-        tables["branches"].sort("from_node", "to_node", "equipment_id"),
-        tables["terminals"].sort("node"),
-    )
-    problems = [refuse_errors([*problems, *_terminal_problems(branches, terminals)])]
+    branches = sorted(branches, key=lambda row: (row["from_node"], row["to_node"], row["equipment_id"] or ""))
+    terminals = sorted(terminals, key=lambda row: row["node"])
+    problems += _terminal_problems(branches, terminals)
+    if problems:
+        refuse_errors(problems)
     nodes = {name: fails(name) for name in sorted(places)}
     parts = []
-    for row in branches.iter_rows(named=True):
+    for row in branches:
         if asset := row["equipment_id"]:
             places[asset] = place_of("branches", row, "equipment_id")
         parts.append(Branch(row["from_node"], row["to_node"], row["is_one_way"], fails(asset) if asset else FALSE))
-    sources = terminals.filter(role="source")["node"].to_list()
+    sources = [row["node"] for row in terminals if row["role"] == "source"]
     targets = [
-        Target(load, Connectivity(parts, nodes, sources, load), load_mw, customers)
-        for load, load_mw, customers in terminals.filter(role="load").select("node", "load_mw", "customers").iter_rows()
+        Target(row["node"], Connectivity(parts, nodes, sources, row["node"]), row["load_mw"], row["customers"])
+        for row in terminals
+        if row["role"] == "load"
     ]
-    return SystemLogic(
-        branches["system"][0], {"table": "branches", "file": branches[FILE][0]}, logic, targets, places
-    ), problems
+    place = {"table": "branches", "file": branches[0][FILE]}
+    return SystemLogic(branches[0]["system"], place, logic, targets, places), problems

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -32,6 +32,15 @@ if TYPE_CHECKING:
     from transforms.structure.what_if.spread import Drawn
 
 
+class _Events(NamedTuple):
+    """Of one target, in the order of `importance`."""
+
+    names: list[str]
+    figures: np.ndarray  # [(unavailability, failures a year, mttr_h, Birnbaum importance), event]
+    is_timed: np.ndarray
+    is_shared: np.ndarray
+
+
 class _Targets:
     """The study's systems, built once and only if a model needs its logic: most gains follow from `importance`."""
 
@@ -53,7 +62,7 @@ class TargetModel(ModelDefaults):
 
     replaces: Sequence[str] = ()
 
-    def __init__(self, settings: Settings, published: dict, events: pl.DataFrame, targets: _Targets) -> None:
+    def __init__(self, settings: Settings, published: dict, events: _Events, targets: _Targets) -> None:
         self.settings, self.published, self.events, self._targets = settings, published, events, targets
         self.name = f"{published['system']}/{published['target']}"
         self._load_mw = np.nan if published["load_mw"] is None else published["load_mw"]
@@ -92,7 +101,7 @@ class TargetModel(ModelDefaults):
     @property
     def assets(self) -> list[str]:
         """Those of its system that it reads: of a network, only what lies on some path to the load."""
-        names = self.built[0].figures["equipment_id"].to_list()
+        names = list(self.built[0].figures)
         if (model := self._evaluator_or_none) is None:
             return names
         read = set(model.names)
@@ -120,7 +129,7 @@ class TargetModel(ModelDefaults):
         if isinstance(target.failure, Connectivity):
             return asset not in target.failure.failures
         holders = [block for block in system.model.blocks.values() if asset in block.series + block.group]
-        others = set(self.events["equipment_id"]) - {asset}  # as published, so none of them is unbuilt too
+        others = set(self.events.names) - {asset}  # as published, so none of them is unbuilt too
         return bool(holders) and all(
             asset in block.group and block.role == "redundant" and len(others.intersection(block.group)) >= block.needed
             for block in holders
@@ -165,13 +174,11 @@ class TargetModel(ModelDefaults):
         So most gains follow from `importance`. Those of a tree that moves with time are means over its mission, and
         the plant solves a standby or sharing block again.
         """
-        assets, problems = self.events["equipment_id"].to_list(), []
-        q, rate, mttr_h, birnbaum = (
-            self.events.select("unavailability", "failures_per_year", "mttr_h", "birnbaum").to_numpy().T
-        )
+        assets, problems = self.events.names, []
+        q, rate, mttr_h, birnbaum = self.events.figures
         down_h = HOURS_PER_YEAR * birnbaum * reductions(q, rate + mttr_h >= 0)
         failures, down_h_se = avoided_failures(q, rate), np.full_like(down_h, np.nan)
-        if self.events["is_timed"].any() or self.published["method"] != "exact":
+        if self.events.is_timed.any() or self.published["method"] != "exact":
             model, (system, target) = self._evaluator, self.built
             column = {name: at for at, name in enumerate(assets)}
             if mission := model.mission:
@@ -186,14 +193,14 @@ class TargetModel(ModelDefaults):
                 if short := [name for name, hours in zip(names, gains.down_h.T, strict=True) if np.isnan(hours).any()]:
                     message = f"priorities leaves out actions on {listing(short, 5)}: {gains.mend}"
                     problems.append(system.model.note(target, message, "block-actions-left-out"))
-        down_h[DUPLICATE, self.events["is_shared"].to_numpy()] = np.nan  # a common cause, and no asset to buy
+        down_h[DUPLICATE, self.events.is_shared] = np.nan  # a common cause, and no asset to buy
         return Gains(assets, down_h, down_h * self._load_mw, failures, down_h_se, down_h_se * self._load_mw, problems)
 
     def spread(self, posteriors: Posteriors, top: pl.DataFrame, workers: Workers) -> Spread:
         """Its figures under each draw of the estimated rates, and of a fault tree's deviates."""
         system = self.built[0]
-        laws, rated = system.model.laws, system.figures.drop_nulls("mttr_h")["equipment_id"]
-        if not laws.random(laws.of_event) and not posteriors.has_estimates(rated):
+        laws, rated = system.model.laws, [name for name, event in system.figures.items() if event.mttr_h is not None]
+        if not laws.random(laws.of_event) and not posteriors.has_estimates(pl.Series(rated, dtype=pl.String)):
             is_timed = bool(laws.timed(laws.of_event)) and self._evaluator.mission is not None
             return unvaried(self.published, self._scales(is_timed), top, "avoided_down_h")
         from transforms.structure.what_if.spread import target_spread  # it loads scipy
@@ -218,8 +225,16 @@ def target_models(settings: Settings, tables: dict[str, pl.DataFrame]) -> list[T
     """A model for each target that has figures, from the tables that the structure step read and made."""
     importance = tables["importance"].select("system", "target", "equipment_id", "birnbaum")
     events = importance.join(tables["_events"], on=["system", "equipment_id"], maintain_order="left")
-    by_target, targets = events.partition_by("system", "target", as_dict=True), _Targets(settings, tables)
-    return [
-        TargetModel(settings, row, by_target.get((row["system"], row["target"]), events.clear()), targets)
-        for row in tables["system_reliability"].drop_nulls("unavailability").iter_rows(named=True)
-    ]
+    spans = events.with_row_index().group_by("system", "target").agg(start=pl.col("index").min(), count=pl.len())
+    by_target = {(system, target): slice(start, start + count) for system, target, start, count in spans.iter_rows()}
+    names, targets = events["equipment_id"].to_list(), _Targets(settings, tables)
+    figures = events.select("unavailability", "failures_per_year", "mttr_h", "birnbaum").to_numpy().T
+    is_timed, is_shared = events["is_timed"].to_numpy(), events["is_shared"].to_numpy()
+
+    def model(row: dict) -> TargetModel:
+        span = by_target.get((row["system"], row["target"]), slice(0))  # a target's rows stand together
+        return TargetModel(
+            settings, row, _Events(names[span], figures[:, span], is_timed[span], is_shared[span]), targets
+        )
+
+    return [*map(model, tables["system_reliability"].drop_nulls("unavailability").iter_rows(named=True))]
