@@ -8,7 +8,7 @@ import polars as pl
 
 Job = TypeVar("Job")
 Rows = dict[str, Any]  # a list or an array for each column, or one value for all its rows; a missing column is null
-_BATCH_EVENTS = 300
+_BATCH_EVENTS = 1000
 
 
 def _height(rows: Rows) -> int:

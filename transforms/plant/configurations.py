@@ -66,6 +66,6 @@ def target_states(
         at_least.append(diagram.circuit.probability(q) if is_independent else np.nan)
     probabilities = {}
     if system.has_figures:
-        shares = np.clip(np.diff([0.0, *at_least, 1.0]), 0, 1).tolist()
+        shares = np.subtract([*at_least, 1.0], [0.0, *at_least]).clip(0, 1).tolist()
         probabilities = dict(zip(["available", *reversed(nodes)], reversed(shares), strict=True))
     return TargetStates(lists, probabilities, notes, diagrams.get("unavailable"))

@@ -11,6 +11,7 @@ from transforms.logic.diagram.modules import Graph, simplified
 from transforms.logic.diagram.nodes import Nodes, TooLarge
 from transforms.logic.diagram.nodes_kernel import PAUSED
 from transforms.logic.diagram.orders import variable_orders
+from transforms.logic.diagram.shapes import by_shape
 
 Ite = Callable[[int, int, int], int]
 _TURN = 50_000  # steps, in which most trees are done
@@ -83,6 +84,11 @@ def _build(logic: Logic, graph: Graph, ordering: Callable[[], list[int]], limit:
 
 
 def build_diagram(logic: Logic, top: int, max_nodes: int) -> Diagram:
+    """Raises `TooLarge`."""
+    return by_shape(logic, lambda: (top, max_nodes), lambda: _race(logic, top, max_nodes))
+
+
+def _race(logic: Logic, top: int, max_nodes: int) -> Diagram:
     """The variable orders race, by turns, and the first to finish wins. Raises `TooLarge` if none does."""
     graph = simplified(logic, top)
     racers = (_build(logic, graph, ordering, max_nodes) for ordering in variable_orders(graph))

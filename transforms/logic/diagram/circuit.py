@@ -1,6 +1,6 @@
 """A finished diagram, and what can be asked of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,8 @@ import numpy as np
 from transforms.logic.diagram import circuit_kernel as passes
 from transforms.logic.diagram.nodes import Nodes
 from transforms.logic.diagram.nodes_kernel import LEVEL, live_nodes, minimal_sets
+
+_TERMINALS = np.array([[0.0, 1], [1, 0]])
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Circuit:
     def values(self, q: np.ndarray, up: np.ndarray | None = None) -> np.ndarray:
         """`up` is 1 − q, where that is known better than by subtraction."""
         values = np.empty((len(self.nodes), 2))
-        values[:2], values[2 : self.first, 0] = [[0, 1], [1, 0]], q
+        values[:2], values[2 : self.first, 0] = _TERMINALS, q
         values[2 : self.first, 1] = 1 - q if up is None else up
         passes.probabilities(self.nodes, self.first, values)
         return values
@@ -45,6 +47,10 @@ class Sets(Circuit):
 
     def count(self) -> int | float:
         """Exact as long as it fits in 63 bits."""
+        return self._count
+
+    @cached_property
+    def _count(self) -> int | float:
         about = passes.set_sums(self.nodes, np.ones(self.first - 2))[self.root]
         if 2**53 < about < 9e18:
             return int(passes.set_sums(self.nodes, np.ones(self.first - 2, np.int64))[self.root])
@@ -82,8 +88,23 @@ class Diagram:
     def circuit(self) -> Circuit:
         return Circuit(*self._linked(self.nodes, self.roots))
 
+    @cached_property
+    def _families(self) -> dict[tuple[int, bool], Sets]:
+        return {}
+
+    def renamed(self, events: list[str]) -> "Diagram":
+        """The same function of other events. The two share their circuit and their minimal sets."""
+        other = replace(self, events=events)
+        vars(other).update(circuit=self.circuit, _families=self._families)
+        return other
+
     def minimal(self, max_nodes: int, is_dual: bool = False) -> Sets:
         """The minimal cuts, which drop negated events; if `is_dual`, the minimal paths. Raises `TooLarge`."""
+        if (max_nodes, is_dual) not in self._families:
+            self._families[max_nodes, is_dual] = self._minimal(max_nodes, is_dual)
+        return self._families[max_nodes, is_dual]
+
+    def _minimal(self, max_nodes: int, is_dual: bool) -> Sets:
         store = Nodes(len(self.tests), max_nodes, 2 * len(self.nodes))
         found = np.zeros(len(self.nodes), np.int32)
         found[0 if is_dual else 1] = 1

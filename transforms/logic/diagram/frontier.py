@@ -43,6 +43,17 @@ class Connectivity:
     sources: list[str]
     load: str
 
+    def shape(self) -> tuple:
+        """All of it but the nodes' names, of which only the order matters."""
+        names = sorted({self.load, *self.sources, *(end for branch in self.branches for end in branch[:2])})
+        rank = {name: at for at, name in enumerate(names)}
+        return (
+            tuple((rank[start], rank[end], *rest) for start, end, *rest in self.branches),
+            tuple(self.failures.get(name) for name in names),
+            tuple(rank[name] for name in self.sources),
+            rank[self.load],
+        )
+
 
 def _on_a_path(network: Connectivity) -> nx.Graph:
     """The nodes that lie on some simple path from a source to the load: one biconnected part, once the two are

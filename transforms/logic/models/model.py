@@ -13,6 +13,7 @@ from transforms.logic.diagram.build import build_diagram
 from transforms.logic.diagram.circuit import Diagram
 from transforms.logic.diagram.frontier import Connectivity, network_diagrams
 from transforms.logic.diagram.logic import Logic
+from transforms.logic.diagram.shapes import by_shape
 from transforms.logic.trees.laws import Laws
 
 Fails = Callable[[str], int]  # an asset's node in the logic: its own failure, or that of a common cause
@@ -67,9 +68,12 @@ class Target:
 
     def diagram(self, logic: Logic, max_nodes: int) -> Diagram:
         """Raises `TooLarge`."""
-        if isinstance(self.failure, Connectivity):
-            return network_diagrams(logic, self.failure, max_nodes)[0]
-        return build_diagram(logic, self.failure, max_nodes)
+        if not isinstance(self.failure, Connectivity):
+            return build_diagram(logic, self.failure, max_nodes)
+        network = self.failure
+        return by_shape(
+            logic, lambda: (network.shape(), max_nodes), lambda: network_diagrams(logic, network, max_nodes)[0]
+        )
 
 
 @dataclass(frozen=True)

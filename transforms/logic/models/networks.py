@@ -78,19 +78,31 @@ def _failing_nodes(
     return {name: place for name, place in places.items() if name in assets}
 
 
+def _reached(starts: Iterable[str], onward: dict[str, list[str]]) -> set[str]:
+    reached = set(starts)
+    waiting = list(reached)
+    while waiting:
+        new = set(onward[waiting.pop()]) - reached
+        reached |= new
+        waiting += new
+    return reached
+
+
 def _terminal_problems(branches: list[dict], terminals: list[dict]) -> Iterator[pl.DataFrame]:
-    graph = nx.DiGraph()
-    graph.add_edges_from((row["from_node"], row["to_node"]) for row in branches)
-    graph.add_edges_from((row["to_node"], row["from_node"]) for row in branches if not row["is_one_way"])
+    graph: dict[str, list[str]] = {row[column]: [] for row in branches for column in ("from_node", "to_node")}
+    for row in branches:
+        graph[row["from_node"]].append(row["to_node"])
+        if not row["is_one_way"]:
+            graph[row["to_node"]].append(row["from_node"])
     for role in sorted({"source", "load"} - {row["role"] for row in terminals}):
         yield from _blamed(branches[:1], "branches", "system", f"This system has no {role}. Name one in terminals.")
     sources = [row["node"] for row in terminals if row["role"] == "source" and row["node"] in graph]
-    reached = {name for layer in nx.bfs_layers(graph, sources) for name in layer}
+    reached = _reached(sources, graph)
     for row in terminals:
         if (name := row["node"]) not in graph:
             message = f"No branch of this system has this node. Correct it.{suggest(name, graph)}"
         elif sources and name not in reached:
-            near = sorted(nx.ancestors(graph, name))
+            near = sorted(nx.ancestors(nx.DiGraph(graph), name))
             message = (
                 f"No source reaches this load, even with everything up; only {listing(near, 6) or 'it itself'} can. "
                 "Check the nodes' names and is_one_way."
