@@ -95,6 +95,7 @@ def test_random_trees_match_brute_force(seed, is_coherent):
 @pytest.mark.parametrize("seed", range(6))
 def test_a_race_in_turns_of_two_steps_matches_brute_force(seed, monkeypatch):
     monkeypatch.setattr("transforms.logic.diagram.build._TURN", 2)
+    monkeypatch.setattr("transforms.logic.diagram.shapes._built", {})
     text, q, is_lost = random_tree(seed, list(GATES), count=14)
     found = solve(text, structure__max_order=20)
     for top in found["system_reliability"]["target"]:

@@ -126,6 +126,9 @@ class Areas:
 
     def _losses(self, margins: np.ndarray) -> tuple[_Pass, list[np.ndarray]]:
         by_area = self._lattices(margins)
+        if not self.wants_areas:  # under one name, the lattices of all sets of short areas merge
+            for (lattice,) in by_area:
+                lattice.follows = (1,) * len(margins)
         return self._solve(by_area, self.ties, self.wants_given), [lattice.given for (lattice,) in by_area]
 
     def _thinned(self, margins: np.ndarray, keep: float) -> list[list[Lattice]]:
@@ -222,7 +225,7 @@ class Areas:
                     (partial(self._shares, hour, keep), partial(book_shares, case, weight))
                     for keep, weight in zip(self.points, self.weights, strict=True)
                 ]
-            if self.wants_given and slopes:
+            if self.wants_given and self.wants_areas and slopes:
                 jobs.append((partial(self._slopes, hour), partial(book_slopes, case)))
         jobs += [(partial(self._losses, hours[pair]), partial(book_step, at)) for at, pair in enumerate(pairs)]
         # Many short jobs are mostly Python, and threads would only fight over its lock.

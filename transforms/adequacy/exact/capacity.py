@@ -73,7 +73,7 @@ class Request:
 
     step_mw: float | None  # None: automatic
     wants_sensitivities: bool
-    wants_areas: bool = True  # each area's energy and hours of shedding
+    wants_areas: bool = True  # each area's figures, the modes and the ties' hours; else only the system's hold
 
 
 @dataclass
