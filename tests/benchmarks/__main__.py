@@ -17,6 +17,7 @@ ALL = [
     "decisions",
     "investments",
     "growth",
+    "small",
     "report",
     "dashboard",
     "cluster",
