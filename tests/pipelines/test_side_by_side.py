@@ -42,7 +42,7 @@ def messages(steps, stages):
 
 def meeting(settings):
     MEETING.wait(PATIENCE_S)
-    return {"problems": warning("met")}
+    return {"problems": warning("met", code="table-idle")}
 
 
 def refusing(settings):
@@ -69,16 +69,16 @@ def endless(settings, workers):
 
 
 def quick(settings):
-    return {"_quick": pl.DataFrame(), "problems": warning("in full")}
+    return {"_quick": pl.DataFrame(), "problems": warning("in full", code="table-idle")}
 
 
 def following(settings, _quick):
     BEGUN.set()
-    return {"problems": warning("followed")}
+    return {"problems": warning("followed", code="table-idle")}
 
 
 def checking(settings):
-    return {"problems": warning("checked")}
+    return {"problems": warning("checked", code="table-idle")}
 
 
 def test_the_example_has_the_same_tables():
