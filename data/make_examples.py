@@ -3,10 +3,30 @@
 import sys
 from pathlib import Path
 
-from data.makers import feeders, life, markov, plants, projects, rts79, service, substations, switchyard, utility
+from data.makers import (
+    distribution,
+    feeders,
+    life,
+    markov,
+    plants,
+    projects,
+    rts79,
+    service,
+    substations,
+    switchyard,
+    utility,
+)
 
 MAKERS = {
-    "utility": (utility.make, life.make, markov.make, service.make, plants.water_works, projects.make),
+    "utility": (
+        utility.make,
+        life.make,
+        markov.make,
+        service.make,
+        plants.water_works,
+        projects.make,
+        distribution.make,
+    ),
     "rts79": (rts79.make,),
     "rbts-bus2": (feeders.rbts_bus2,),
     "substations": (substations.make,),

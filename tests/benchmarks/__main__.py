@@ -12,6 +12,7 @@ ALL = [
     "life",
     "markov",
     "service",
+    "feeders",
     "circuits",
     "doubts",
     "decisions",

@@ -23,6 +23,7 @@ STUDIES = [
     ("structure", "utility", ()),  # networks, a common cause, standby, sharing and a fault tree
     ("feeders", "rbts-bus2", ()),
     ("feeders", "switchyard", ()),
+    ("feeders", "utility", ()),  # rates from the log
 ]
 _ASSETS = 4  # tried in each model
 

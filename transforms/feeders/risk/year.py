@@ -67,4 +67,4 @@ class Year:
         else:
             steps = int(np.clip(_STEPS_AN_SD * limit / self.sd, 2 * _STEPS, _MOST_STEPS - 2 * _BLUR))
             within = self._cumulative(limit / steps, steps + _BLUR)
-        return float(np.clip(1 - within[-1], 0, 1))
+        return round(float(np.clip(1 - within[-1], 0, 1)), 9)  # below that is the rounding of the transform
