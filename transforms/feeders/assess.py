@@ -11,6 +11,7 @@ import polars as pl
 from schemas.problems import InputError, gather, refuse_errors
 from schemas.settings import Settings
 from schemas.subjects.feeders import FeedersSettings
+from transforms.feeders import recent
 from transforms.feeders.build import Built, build_systems
 from transforms.feeders.counting import Rules, count_outages
 from transforms.feeders.indices import INDICES, feeder_indices, load_points
@@ -105,6 +106,7 @@ def assess_feeders(settings: Settings, workers: Workers, **tables: pl.DataFrame)
     It reads the switched systems' `branches` and `terminals`, `devices`, the assets' figures, `locations` and `damage`.
     """
     built = build_systems(settings, tables)
+    recent.keep(settings, tables, built)
     solved, problems = [], [built.problems]
     for outcomes in workers.map(partial(_solve, built.rules, settings.feeders), _chunks(built)):
         solved += [outcome for outcome in outcomes if isinstance(outcome, _Solved)]

@@ -43,7 +43,7 @@ def stray_terminals(layout: Layout) -> pl.DataFrame:
         for system, node in strays.head(_MOST_HINTS).select("system", "node").rows()
     ]
     hint = pl.Series(hints, dtype=pl.String).extend_constant("", strays.height - len(hints))
-    message = "No branch or device of this system has this node, so no source reaches it. Correct it." + col("hint")
+    message = "No branch or device of this system has this node. Correct it." + col("hint")
     return problems_at(strays.with_columns(hint=hint), "terminals", "node", message)
 
 

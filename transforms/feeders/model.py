@@ -24,6 +24,7 @@ from transforms.changes.spread import (
     too_large,
     unvaried,
 )
+from transforms.feeders import recent
 from transforms.feeders.build import build_systems
 from transforms.feeders.counting import Rules
 from transforms.feeders.names import Tables
@@ -36,7 +37,8 @@ from transforms.workers import Workers
 _LOSS = [TOTALS.index(name) for name in ("down_h", "energy_not_supplied_mwh", "cost_per_year")]
 _MEASURES = dict(zip(("avoided_down_h", "avoided_mwh", "avoided_cost"), _LOSS, strict=True))
 _KEPT = 32  # variants
-_MOST_COPIED = 300  # assets of a meshed system; each copy needs its modes found anew
+_MOST_COPIED = 100  # assets of a meshed system; each copy needs its modes found anew
+_MOST_MODE_SUMS = 2e8  # the modes of a meshed system, times the sets of figures that they are summed under
 
 
 class FeederModel(ModelDefaults):
@@ -120,14 +122,24 @@ class FeederModel(ModelDefaults):
             avoided[:, [name in self.candidates for name in self._names]] = np.nan
         return avoided
 
+    def _too_many_modes(self, sums: int, table: str) -> list[pl.DataFrame]:
+        """A warning, if a meshed system cannot be evaluated so many times."""
+        if not self._system.is_meshed or (modes := len(self._variant({}).meshed.modes)) * sums <= _MOST_MODE_SUMS:
+            return []
+        message = f"It is left out, as its {modes:,} modes are too many to sum {sums:,} times. Split the system."
+        return [warning(message, code="feeder-model-too-large", table=table, value=self.name)]
+
     def gains(self, workers: Workers) -> Gains:
-        count, problems = len(self._names), []
+        count = len(self._names)
+        if problems := self._too_many_modes(DUPLICATE * count, "priorities"):
+            unknown = np.full((len(ACTIONS), count), np.nan)
+            return Gains(self._names, unknown, unknown, unknown, problems=problems)
         places = list(range(DUPLICATE * count)) if self._system.is_meshed else []
         if self._system.is_meshed and count <= _MOST_COPIED:
             places += [DUPLICATE * count + at for at, name in enumerate(self._names) if name not in self.without_copy]
         elif self._system.is_meshed:
             message = f"It has over {_MOST_COPIED} assets, so their copies are left out. Weigh chosen ones in projects."
-            problems.append(warning(message, code="feeder-copies-left-out", table="priorities", value=self.name))
+            problems.append(warning(message, code="feeder-model-too-large", table="priorities", value=self.name))
         down_h, energy_mwh, cost = self._avoided(self._published, places)[:, :, _LOSS].transpose(2, 0, 1)
         failures = actions.avoided_failures(actions.unavailability(*self._published), self._published[0])
         self._variants = {}  # a utility's thousands of models are not all kept solved
@@ -141,7 +153,9 @@ class FeederModel(ModelDefaults):
     def drawn_losses(self, changes: Sequence[Change], posteriors: Posteriors, workers: Workers) -> np.ndarray | None:
         if not posteriors.has_estimates(self._system.assets.name):
             return np.tile(astuple(self.figures(changes, workers).loss), (posteriors.draws, 1))
-        if too_large(self.name, len(self._names), posteriors.draws):
+        if too_large(self.name, len(self._names), posteriors.draws) or self._too_many_modes(
+            posteriors.draws, "projects"
+        ):
             return None
         return np.array([self._totals(changes, figures)[_LOSS] for figures in self._drawn(posteriors)])
 
@@ -153,6 +167,9 @@ class FeederModel(ModelDefaults):
             return unvaried(published, list(published), top, measure)
         if refusal := too_large(self.name, len(self._names), posteriors.draws):
             return refusal
+        sums = (2 + top.height) * posteriors.draws + DUPLICATE * len(self._names)
+        if problems := self._too_many_modes(sums, "uncertainty"):
+            return Spread(problems=problems)
         draws, places = posteriors.of(self._names), leaders(top, self._names)
         totals, standings = [], []
         for figures in self._drawn(posteriors):
@@ -168,5 +185,8 @@ class FeederModel(ModelDefaults):
 
 
 def feeder_models(settings: Settings, tables: Tables) -> list[FeederModel]:
-    built = build_systems(settings, tables)
-    return [FeederModel(system, built.rules) for system in built.systems]
+    if (known := recent.recall(settings, tables)) is None:
+        built = build_systems(settings, tables)
+        known = built.systems, built.rules
+    systems, rules = known
+    return [FeederModel(system, rules) for system in systems]
