@@ -6,6 +6,8 @@ from pipelines.command.reference import reference
 from pipelines.steps import STEPS
 from schemas.inputs import INPUTS
 from schemas.results import RESULTS
+from schemas.subjects.feeders import APART
+from schemas.tables import CARRIED
 from transforms.changes.unbuilt import WHOLE
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -30,7 +32,7 @@ def test_the_examples_are_what_the_script_makes(tmp_path):
 def test_each_step_reads_only_what_comes_before_it_and_each_table_has_a_step():
     present = set(INPUTS)
     for step in STEPS:
-        assert present >= {table.removeprefix(WHOLE) for table in step.reads}
+        assert present >= {table.removeprefix(WHOLE).removeprefix(CARRIED).removeprefix(APART) for table in step.reads}
         present |= set(step.makes)
     assert {table for table in present if not table.startswith("_")} == {*INPUTS, *RESULTS} - {
         "problems",
