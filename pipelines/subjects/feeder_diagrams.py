@@ -36,7 +36,8 @@ def _tie_ends(system: System, tree: Reach) -> list[tuple[int, int]]:
 
 def _whole(system: System, tree: Reach, shares: list[float]) -> list[Item]:
     """An item for each source, asset, device and load."""
-    sources, last = [], {}  # by vertex: the item on whose far end it lies
+    sources = []
+    last: dict[int, Item] = {}  # by vertex: the item on whose far end it lies
 
     def hang(vertex: int, item: Item) -> Item:
         last[vertex].below.append(item)
@@ -82,7 +83,8 @@ def _folded(system: System, tree: Reach, shares: np.ndarray) -> tuple[list[Item]
     assets = (vertices.asset != NONE).astype(int) + (edge_asset != NONE)
     loads = np.bincount(system.loads.vertex, minlength=len(vertices))
     share, assets, loads, devices = (np.bincount(zone, each) for each in (share, assets, loads, device != NONE))
-    sources, boxes = [], {}
+    sources = []
+    boxes: dict[int, Item] = {}  # by the vertex at the head of each zone
     for vertex in filter(drawn.__contains__, heads):
         if above[vertex] == NONE:
             sources.append(head := Item(f"source: {vertices.name[vertex]}", "terminal"))

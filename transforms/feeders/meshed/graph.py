@@ -89,7 +89,8 @@ class Graph:
         order = [_UNSEEN] * (self._root + 1)
         for part in out:
             order[part] = _OUT
-        lowest, lost = order.copy(), defaultdict(int)
+        lowest = order.copy()
+        lost: dict[int, int] = defaultdict(int)
         order[self._root] = lowest[self._root] = visited = 0
         below = dict(self._loads_at)  # the loads under each part in the search's tree
         path = [(self._root, NONE, iter(self._neighbours[self._root]))]
