@@ -52,7 +52,8 @@ def _serve(mode: str, ports: list[int]) -> None:
         return
     settings.home.mkdir(parents=True, exist_ok=True)
     starting = FileLock(settings.home / "gridrel-start.lock")  # two servers would both set up a new database
-    file = database.sqlite_file(settings.server.database.connection_url.get_secret_value())
+    url = settings.server.database.connection_url
+    file = database.sqlite_file(url.get_secret_value() if url else "")
 
     class Server(uvicorn.Server):
         async def startup(self, sockets: Any = None) -> None:

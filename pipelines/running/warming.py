@@ -67,7 +67,8 @@ def warm_kernels() -> Warmed:
     family, features = store.common_processors()[0]
     settings = {"NUMBA_CPU_NAME": family, "NUMBA_CPU_FEATURES": features}
     with _compilers(thread_count(0), ["warm"], settings) as processes, ThreadPoolExecutor(len(processes)) as readers:
-        lines = [line for said in readers.map(list, (process.stdout or () for process in processes)) for line in said]
+        outputs = readers.map(lambda process: process.stdout.read() if process.stdout else "", processes)
+        lines = "\n".join(outputs).splitlines()
         if any(process.wait() for process in processes):
             raise RuntimeError("a compiler's process was ended. It may have run out of memory.")
     if failures := [line.strip() for line in lines if line.startswith("failed")]:

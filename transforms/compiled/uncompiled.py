@@ -97,7 +97,7 @@ def _definitions(file: str) -> dict[str, ast.FunctionDef]:
 
 
 def _globals_read(function: Callable) -> dict[str, Any]:
-    codes, names = [function.__code__], set()
+    codes, names = [function.__code__], set[str]()
     for code in codes:
         names.update(code.co_names)
         codes.extend(inner for inner in code.co_consts if isinstance(inner, type(code)))
@@ -130,7 +130,7 @@ def _rewritten(function: Callable) -> Callable:
     file = function.__code__.co_filename
     definition = _Rewriter().visit(copy.deepcopy(_definitions(file)[function.__name__]))
     definition.decorator_list, definition.returns = [], None
-    namespace = _HELPERS | {name: _stand_in(value) for name, value in _globals_read(function).items()}
+    namespace: dict[str, Any] = _HELPERS | {name: _stand_in(value) for name, value in _globals_read(function).items()}
     exec(compile(ast.fix_missing_locations(ast.Module([definition], [])), file, "exec"), namespace)
     return namespace[function.__name__]
 
