@@ -14,10 +14,11 @@ from pipelines.report.parts import Panel, Part, Results, largest, noted
 from pipelines.report.wording import counted, name
 from transforms.feeders.build import build_systems
 from transforms.feeders.reach import Reach, reach
-from transforms.feeders.system import KINDS, NONE, System
+from transforms.feeders.system import BREAKER, KINDS, NONE, System
 
 col = pl.col
 _MOST_ITEMS, _MOST_ZONES, _MOST_TIES = 130, 24, 12  # past the first, a feeder is folded
+_BREAKERS_WEIGHT = 10  # so that a small feeder keeps its head before a large one its switches
 _MOST_BRANCHES = 200_000  # of a system that is drawn
 _OF_SYSTEMS = ("branches", "terminals", "devices")
 
@@ -64,18 +65,27 @@ def _whole(system: System, tree: Reach, shares: list[float]) -> list[Item]:
     return sources
 
 
+def _weights(tree: Reach, share: np.ndarray, is_breaker: np.ndarray) -> list[float]:
+    """By vertex, the share below it. A breaker or recloser weighs more, and none weighs more than those above it."""
+    above, below, weights = tree.above.tolist(), share.tolist(), [0.0] * len(share)
+    factors = np.where(is_breaker, _BREAKERS_WEIGHT, 1).tolist()
+    for vertex in reversed(tree.order.tolist()):
+        weights[vertex] = max(weights[vertex], factors[vertex] * below[vertex])
+        if (upper := above[vertex]) != NONE:
+            below[upper] += below[vertex]
+            weights[upper] = max(weights[upper], weights[vertex])
+    return weights
+
+
 def _folded(system: System, tree: Reach, shares: np.ndarray) -> tuple[list[Item], str]:
     """A box for all that lies between devices, and a note. Only the devices with the most below them are drawn."""
     vertices, edges, above = system.vertices, system.edges, tree.above.tolist()
     order, with_none = tree.order.tolist(), np.append(shares, 0)
     device, edge_asset = np.append(edges.device, NONE)[tree.edge], np.append(edges.asset, NONE)[tree.edge]
     share = with_none[vertices.asset] + with_none[edge_asset]
-    below = share.tolist()
-    for vertex in reversed(order):
-        if above[vertex] != NONE:
-            below[above[vertex]] += below[vertex]
+    weights = _weights(tree, share, np.append(system.devices.kind, NONE)[device] >= BREAKER)
     heads = [vertex for vertex in order if above[vertex] == NONE or device[vertex] != NONE]
-    drawn = set(sorted(heads, key=lambda vertex: -below[vertex])[:_MOST_ZONES])  # of equals, the higher first
+    drawn = set(sorted(heads, key=lambda vertex: -weights[vertex])[:_MOST_ZONES])  # of equals, the higher first
     zone = np.full(len(vertices), len(vertices))
     for vertex in order:
         if vertex in drawn or above[vertex] != NONE:
@@ -105,7 +115,7 @@ def _folded(system: System, tree: Reach, shares: np.ndarray) -> tuple[list[Item]
     note = "Folded: each box holds all the assets and loads between devices."
     if shown < len(system.devices):
         note += (
-            f" {shown:,} of {len(system.devices):,} devices are drawn, those with the largest share below them; a box "
+            f" {shown:,} of {len(system.devices):,} devices are drawn, chosen by the share below them; a box "
             "with a thick border holds others too."
         )
     if (left := int(vertices.is_source.sum()) - len(sources)) > 0:
