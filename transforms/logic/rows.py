@@ -20,7 +20,7 @@ def table_of(parts: Sequence[Rows], schema: Mapping[str, Any]) -> pl.DataFrame:
     heights = [*map(_height, parts)]
 
     def column(name: str, dtype: Any) -> pl.Series:
-        pieces = [rows.get(name) for rows in parts]
+        pieces: list[Any] = [rows.get(name) for rows in parts]
         if pieces and all(isinstance(piece, np.ndarray) for piece in pieces):
             return pl.Series(name, np.concatenate(pieces), dtype, nan_to_null=True)
         values: list = []

@@ -31,7 +31,9 @@ def check_structure(settings: Settings, **tables: pl.DataFrame) -> dict[str, pl.
 
 def _evaluate(settings: Settings, jobs: list[tuple[System, Target]]) -> dict[str, pl.DataFrame]:
     """These targets' rows of every table, and their `problems`."""
-    parts, lists, problems = defaultdict(list), defaultdict(list), []
+    parts: dict[str, list] = defaultdict(list)
+    lists: dict[str, list] = defaultdict(list)
+    problems = []
     for system, target in jobs:
         evaluation, keys = Evaluation(settings, system, target), {"system": system.model.system, "target": target.name}
         for name, of_table in evaluation.tables.items():
