@@ -60,8 +60,8 @@ def figure_problems(assets: pl.DataFrame, feeders: FeedersSettings) -> Iterator[
     message = pl.format("{} has planned outages of no known length. Give its planned_duration_h.", "name")
     yield problems_at(endless, "equipment", "planned_per_year", message)
     if feeders.normal_weather_h is None or feeders.adverse_weather_h is None:
-        message = "This needs the lengths of the weather. Set normal_weather_h and adverse_weather_h under [feeders]."
-        yield problems_at(meshed.drop_nulls("adverse_share"), "equipment", "adverse_share", message)
+        needs = "This needs the lengths of the weather. Set normal_weather_h and adverse_weather_h under [feeders]."
+        yield problems_at(meshed.drop_nulls("adverse_share"), "equipment", "adverse_share", needs)
     radial = written.filter(~col("is_meshed"))
     for kind, rows, others, columns in (
         ("meshed", radial, meshed, MESHED_COLUMNS),
@@ -109,8 +109,8 @@ def load_problems(loads: pl.DataFrame, devices: pl.DataFrame, has_damage: bool) 
     for column, figures in (("customers", "indices"), ("load_mw", "energy and cost"), ("sector", "cost")):
         if column != "sector" or has_damage:
             is_odd = col(column).is_null() & (col(column).is_not_null().any().over("system") | (column == "customers"))
-            message = f"This load has no {column}, which leaves the {figures} of its feeder and system null. Give it."
-            yield problems_at(loads.filter(is_odd), "terminals", "node", message, "feeder-figures-null")
+            lack = f"This load has no {column}, which leaves the {figures} of its feeder and system null. Give it."
+            yield problems_at(loads.filter(is_odd), "terminals", "node", lack, "feeder-figures-null")
 
 
 def setting_problems(

@@ -38,7 +38,7 @@ def plan_tables(with_all: Feeder, today: np.ndarray, options: FeedersSettings) -
     chosen = [(system.name, devices.name[at], KINDS[devices.kind[at]], devices.cost[at]) for at in built.tolist()]
     bound = totals[total] if plan.is_proven_optimal else plan.bound
     summary = [(system.name, fsum(devices.cost[built]), plan.is_proven_optimal, bound, *totals[: len(INDICES)])]
-    tables = {"feeder_plan": chosen, "feeder_plan_summary": summary}
+    tables: dict[str, list] = {"feeder_plan": chosen, "feeder_plan_summary": summary}
     return {
         name: pl.DataFrame(rows, RESULTS[name].typed(None).schema, orient="row") for name, rows in tables.items()
     }, problems

@@ -7,8 +7,8 @@ from transforms.feeders.radial.outage_kernel import BLOCKS, OUT, STATES, STEPS, 
 
 def blank_tape(zones: int, length: int) -> Tape:
     kinds = (np.int64, np.int64, float, np.int64, float, np.int64, float)
-    by_zone = (np.zeros(zones + 1, np.int64) for _ in range(2))
-    return Tape(*(np.empty(length, kind) for kind in kinds), *by_zone, np.zeros(3, np.int64))
+    counts = (np.zeros(size, np.int64) for size in (zones + 1, zones + 1, 3))
+    return Tape._make([*(np.zeros(length, kind) for kind in kinds), *counts])
 
 
 class StillOut:
@@ -21,7 +21,8 @@ class StillOut:
         while tape.used[STEPS] == len(tape.weight):
             tape = blank_tape(self._zones, 2 * len(tape.weight))
             record(tape, tree, ties, time_h)
-        self._steps = [array[: tape.used[STEPS]] for array in (tape.source, tape.target, tape.weight)]
+        steps = tape.used[STEPS]
+        self._steps = tape.source[:steps], tape.target[:steps], tape.weight[:steps]
         self._cells = BLOCKS * self._zones + tape.used[STATES]
         self._out = slice(OUT * self._zones, (OUT + 1) * self._zones)
 

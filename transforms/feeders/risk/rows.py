@@ -108,14 +108,15 @@ def _figures(year: Year, unit: float, limit: float | None) -> dict[str, float | 
 
 def feeder_risk(feeder: Feeder, names: pl.Series, figures: np.ndarray, options: FeedersSettings) -> pl.DataFrame:
     """For the system and each feeder in `names`, by load. `figures` are the loads' own."""
-    jumps, customers, rows = Jumps(feeder), feeder.system.loads.customers, []
+    jumps, customers = Jumps(feeder), feeder.system.loads.customers
+    rows: list[dict] = []
     members = names.to_frame().with_row_index().group_by("feeder").agg("index").sort("feeder")
     scopes = {"system": np.arange(len(names))} | {name: np.array(loads) for name, loads in members.rows()}
     for scope, loads in scopes.items():
         if scope != "system" and len(loads) == len(names):
             rows += [row | {"scope": scope} for row in rows]
             continue
-        of_scope = [
+        of_scope: list[dict] = [
             {"system": feeder.system.name, "scope": scope, "figure": figure, "limit": limit}
             for figure, limit in (("saifi", options.saifi_limit), ("saidi_min", options.saidi_limit_min))
         ]
