@@ -39,4 +39,5 @@ def test_each_step_reads_only_what_comes_before_it_and_each_table_has_a_step():
         "runs",
         "input_columns",
     }
-    assert set(INPUTS) <= {table for step in STEPS for table in step.reads}
+    only_imported = {"circuits"}  # its files become rows of other tables
+    assert set(INPUTS) - only_imported <= {table for step in STEPS for table in step.reads}

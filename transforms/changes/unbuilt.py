@@ -28,7 +28,8 @@ def names_any(table: InputTable, assets: Collection[str]) -> pl.Expr:
 
 def placed_assets(tables: Mapping[str, pl.DataFrame]) -> set[str]:
     """The names to which these input tables give a role. To be logged, or only a member of a cause, is none."""
-    roles = {name: INPUTS[name].assets + INPUTS[name].named_like_assets for name in tables if not INPUTS[name].is_log}
+    declared = {name: INPUTS[name.removeprefix(APART)] for name in tables}
+    roles = {name: table.assets + table.named_like_assets for name, table in declared.items() if not table.is_log}
     return {
         asset for name, columns in roles.items() for column in columns for asset in tables[name][column].unique()
     } - {None}
