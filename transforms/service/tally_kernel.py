@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from transforms.compiled import kernel
+from transforms.compiled import inner_kernel, kernel
 from transforms.service.rows_kernel import MINUTE
 
 SUMS = ("customers_interrupted", "customer_min", "kva", "kva_min", "momentary", "momentary_events")
@@ -44,7 +44,7 @@ def tally_parts(
     return sums
 
 
-@kernel
+@inner_kernel
 def tally_days(
     order: np.ndarray, first: np.ndarray, day: np.ndarray, length: np.ndarray, customers: np.ndarray,
     is_sustained: np.ndarray, by_day: np.ndarray, cells: np.ndarray, sums: np.ndarray,
