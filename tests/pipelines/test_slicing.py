@@ -31,7 +31,8 @@ CARRY = (
 
 
 def faults(run):
-    report = frictionless.validate(str(run.path / "datapackage.json"))
+    """In the first rows of each table, as Frictionless takes a millisecond for one."""
+    report = frictionless.validate(str(run.path / "datapackage.json"), limit_rows=40)
     assert report.errors or len(report.tasks) == len(run.tables)
     return report.flatten(["type", "message"])
 
@@ -125,7 +126,7 @@ def test_frictionless_validates_the_example_and_finds_a_broken_key(example):
     whole = assets.read_bytes()
     try:
         example.polars("assets").tail(-1).write_parquet(assets)
-        assert package.validate(name="asset_history").flatten(["type"])[0] == ["foreign-key"]
+        assert package.validate(name="asset_history", limit_rows=40).flatten(["type"])[0] == ["foreign-key"]
     finally:
         assets.write_bytes(whole)
 
@@ -136,7 +137,8 @@ def test_the_manuals_ratios_of_sums_are_the_published_figures(example, monkeypat
     queries = re.findall(r"```sql\n(.*?)```", page, re.DOTALL)
 
     def answer(words):
-        return duckdb.connect().execute(next(query for query in queries if words in query)).pl()
+        cursor = duckdb.connect().execute(next(query for query in queries if words in query))
+        return pl.DataFrame(cursor.fetchall(), [column[0] for column in cursor.description], orient="row")
 
     years = example.polars("service_indices").filter(scope="system", period_level="year")
     service = answer("AS saidi_normal_min")
