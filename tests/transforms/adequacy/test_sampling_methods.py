@@ -69,7 +69,7 @@ def test_a_rare_loss_that_needs_a_profile_down_in_its_best_hour_is_drawn():
         "profiles": [{"equipment_id": "G0", "hour": 1 + k, "available_mw": mw} for k, mw in enumerate((2.5, 0.0))],
     }
     exact, sampled = (
-        run(tables, method=method, years=20_000)["adequacy"].row(0, named=True) for method in ("exact", "monte_carlo")
+        run(tables, method=method, years=200_000)["adequacy"].row(0, named=True) for method in ("exact", "monte_carlo")
     )
     for name in ("lolp", "lolf", "epns_mw"):
         assert abs(sampled[name] - exact[name]) < 4 * sampled[f"{name}_se"] < 0.2 * exact[name]
