@@ -57,7 +57,7 @@ def test_a_cause_of_other_assets_is_no_part_of_the_model():
 
 def test_a_cause_with_no_figures_is_a_doubt_and_a_misspelt_member_a_warning():
     assert run(one_supply(mttf_h=None, mttr_h=None))["problems"]["code"].to_list() == ["cause-without-figures"]
-    assert 'Did you mean "G1"' in run(one_supply(["G0", "G-1"]))["problems"]["message"][0]
+    assert 'Did you mean "G1"' in " ".join(run(one_supply(["G0", "G-1"]))["problems"]["message"])
 
 
 def test_sequential_takes_a_cause_with_only_an_unavailability():
