@@ -30,7 +30,7 @@ from pipelines.ingest.provenance import log_digests
 from pipelines.ingest.settings import FILE_NAME, build_settings, note_dotted_keys, parse_toml, toml_text, zone_problems
 from pipelines.ingest.sheet import Sheet, Unreadable
 from pipelines.ingest.sources import Source
-from pipelines.ingest.sources.discovery import any_case, find_files, settings_file
+from pipelines.ingest.sources.discovery import any_case, find_files, local_bytes, settings_file
 from pipelines.ingest.sources.files import File
 from pipelines.ingest.sources.guards import overridden_sources, written_passwords
 from pipelines.ingest.sources.places import sources_at
@@ -44,6 +44,8 @@ from schemas.mends import mend
 from schemas.names import listing, suggest
 from schemas.problems import FILE, ROW, InputError, errors, gather, problem, refuse_errors, warning
 from schemas.settings import Settings, TableSettings
+
+Foresee = Callable[[Settings, Mapping[str, int]], object]
 
 
 @dataclass
@@ -231,12 +233,19 @@ def read_settings(snapshot: Snapshot, overrides: Mapping[str, Any] | None = None
 
 
 def read_study(
-    folder: Path, overrides: Mapping[str, Any] | None = None, served: Served | None = None, stages: Stages | None = None
+    folder: Path,
+    overrides: Mapping[str, Any] | None = None,
+    served: Served | None = None,
+    stages: Stages | None = None,
+    foresee: Foresee | None = None,
 ) -> Study:
-    """Raises `InputChanged`, in place of a study or a refusal, if a file was written to meanwhile."""
+    """Raises `InputChanged`, in place of a study or a refusal, if a file was written to meanwhile.
+
+    `foresee` is told the settings, and the bytes of each table's local files, before any table is read.
+    """
     snapshot = Snapshot(study_folder(folder), served)
     try:
-        study = _read_study(snapshot, overrides, stages or Stages())
+        study = _read_study(snapshot, overrides, stages or Stages(), foresee)
     except InputError:
         snapshot.confirm()  # half of a file is not bad input
         raise
@@ -283,9 +292,13 @@ def _read_table(snapshot: Snapshot, reading: _Reading, table: str, files: Mappin
     reading.add(table, reads, is_borrowed)
 
 
-def _read_study(snapshot: Snapshot, overrides: Mapping[str, Any] | None, stages: Stages) -> Study:
+def _read_study(
+    snapshot: Snapshot, overrides: Mapping[str, Any] | None, stages: Stages, foresee: Foresee | None
+) -> Study:
     settings = stages.run(Stage(SETTINGS), partial(_allowed_settings, snapshot, overrides))
     files, problems = find_files(snapshot.folder, settings)
+    if foresee:
+        foresee(settings, {table: local_bytes(snapshot.folder, names) for table, names in files.items()})
     reading = _Reading(settings, files, [*problems, *written_passwords(settings)])
 
     def read(table: str) -> None:

@@ -28,6 +28,7 @@ from pipelines.running.planning import idle_tables, lacking, plan
 from pipelines.running.progress import listener
 from pipelines.running.stages import Stage, Stages
 from pipelines.running.step_call import Tables, is_result
+from pipelines.running.warming import compiling_while_reading
 from pipelines.steps import Step
 from schemas.doubts import judged, with_kinds
 from schemas.inputs import INPUTS
@@ -35,6 +36,7 @@ from schemas.names import listing
 from schemas.passwords import without_passwords
 from schemas.problems import FILE, InputError, gather, problem, warning
 from schemas.results import RESULTS
+from schemas.settings import Settings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -96,8 +98,14 @@ class Request:
     served: Served | None = None
 
 
-def _read(request: Request, stages: Stages) -> Study:
-    study = read_study(request.study, request.overrides, request.served, stages)
+def _read(request: Request, stages: Stages, compilers: ExitStack | None) -> Study:
+    """Any kernels that are compiled meanwhile go on until `compilers` closes."""
+
+    def foresee(settings: Settings, table_bytes: Mapping[str, int]) -> None:
+        if compilers is not None:
+            compilers.enter_context(compiling_while_reading(table_bytes, settings.study.threads))
+
+    study = read_study(request.study, request.overrides, request.served, stages, foresee)
     settings, served = study.settings, request.served
     if settings.publish.copy_to and served and served.is_what_if(study_folder(request.study), request.out):
         stages.log("This run has another output folder than the served one, so it is not copied to copy_to.")
@@ -123,9 +131,11 @@ def _copy(out: Path, to: str, stages: Stages) -> None:
 
 def execute(request: Request, cluster: Cluster | None, stages: Stages) -> Run:
     """Raises `InputError` and publishes nothing, or `CopyFailed` after it has published."""
-    study = stages(Stage("read", retry_after_s=READ_AGAIN_AFTER_S), partial(_read, request, stages), is_task=False)
-    folder = study_folder(request.study).resolve()
-    with Cache(request.out / OWN / "cache", study.settings, request.fresh) as cache, ExitStack() as stack:
+    with ExitStack() as stack:
+        read = partial(_read, request, stages, None if cluster else stack)
+        study = stages(Stage("read", retry_after_s=READ_AGAIN_AFTER_S), read, is_task=False)
+        folder = study_folder(request.study).resolve()
+        cache = stack.enter_context(Cache(request.out / OWN / "cache", study.settings, request.fresh))
         on_cluster = stack.enter_context(cluster(study.settings)) if cluster else None
         in_use = cache if cache.max_bytes else None
         steps, results = evaluate(study, request.only, stages, cache=in_use, on_cluster=on_cluster)

@@ -26,6 +26,8 @@ _LIKELY = (
     ("fits", "outages", 20_000, "transforms.life."),
     ("history", "outages", 20_000, "transforms.rates."),
 )
+_LONG_LOG_BYTES = 10_000_000  # too long for its kernels to run uncompiled
+_OF_LOGS = {"outages": "transforms.rates.", "interruptions": "transforms.service."}
 
 
 @contextmanager
@@ -90,4 +92,23 @@ def compiling_ahead(steps: Sequence[str], rows: Mapping[str, int], threads: int)
     with ExitStack() as stack:
         WATCHERS.append(begin)
         stack.callback(WATCHERS.remove, begin)
+        yield
+
+
+def _has_stored(kernels: str) -> bool:
+    from transforms.compiled import signatures
+
+    listed = (signatures.parsed(line) for line in signatures.listed() if line.startswith(kernels))
+    return any(kernel.entry(arguments).is_stored() for kernel, arguments in filter(None, listed))
+
+
+@contextmanager
+def compiling_while_reading(table_bytes: Mapping[str, int], threads: int) -> Iterator[None]:
+    """A long log is sure to need its kernels. If none is stored, another core begins on them before it is read."""
+    sure = [kernels for table, kernels in _OF_LOGS.items() if table_bytes.get(table, 0) >= _LONG_LOG_BYTES]
+    lacking = [kernels for kernels in sure if not _has_stored(kernels)]
+    with ExitStack() as stack:
+        if lacking:
+            with suppress(OSError):  # the run can do without them
+                stack.enter_context(_compilers(min(thread_count(threads) - 1, 2), ["ahead", *lacking], {}))
         yield

@@ -75,6 +75,33 @@ def test_another_core_compiles_ahead_only_once_the_run_must_compile(tmp_path, mo
     assert not WATCHERS
 
 
+def test_a_long_log_is_compiled_for_while_it_is_read(tmp_path, study):
+    program = """
+import sys
+from pipelines import run_direct
+from pipelines.running.progress import Listener, listening
+from psutil import Process
+
+class Looking(Listener):
+    def finished(self, step, seconds, is_cached):
+        print(step, [child.cmdline()[-2:] for child in Process().children()])
+        raise SystemExit
+
+with listening(Looking()):
+    run_direct(*sys.argv[1:], {"study.threads": 2})
+"""
+    rows = "".join(f"L{at % 7},2024-01-01 10:00,1,{at:01000}\n" for at in range(11_000))
+    arguments = (
+        sys.executable,
+        "-c",
+        program,
+        study(outages=f"equipment_id,start,duration_h,note\n{rows}"),
+        tmp_path / "out",
+    )
+    empty = command(*arguments, env={"NUMBA_CACHE_DIR": str(tmp_path / "kernels")})
+    assert empty.stdout == "read [['ahead', 'transforms.rates.']]\n", empty.stderr
+
+
 def test_a_new_home_begins_from_the_template_and_an_old_one_is_kept(tmp_path):
     database.begin_from_template(new := tmp_path / "new.db")
     with closing(sqlite3.connect(new)) as opened:

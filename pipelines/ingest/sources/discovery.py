@@ -6,6 +6,7 @@ import glob
 import gzip
 import re
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import polars as pl
@@ -230,3 +231,12 @@ def find_files(folder: Path, settings: Settings) -> tuple[dict[str, list[str]], 
             message = f"This file matches no table and is not read. {advice}"
             problems.append(warning(message, code="file-not-read", file=name, kind="unmatched"))
     return files, problems
+
+
+def local_bytes(folder: Path, names: list[str]) -> int:
+    """The size of those of a table's sources that are files here, and not queries or URLs."""
+    total = 0
+    for name in names:
+        with suppress(OSError, ValueError):
+            total += (folder / name).stat().st_size
+    return total
