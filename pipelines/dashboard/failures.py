@@ -14,6 +14,7 @@ from pipelines.dashboard.published import (
     period_of,
     remembered,
 )
+from schemas.zones import wall_clock
 
 col = pl.col
 
@@ -76,7 +77,7 @@ def over_time(published: Published, chosen: FailureSlice, grain: Grain) -> pl.Da
     elif not chosen.events and grain == "year":
         counts = _of_assets(published, published.scan("asset_history"), chosen).select("failures", period="year")
     elif published.has("outage_events"):
-        local = col("start").dt.convert_time_zone(published.timezone)
+        local = wall_clock(col("start"), published.timezone)
         counts = _failure_events(published, chosen).select(period_of(local, grain), failures=pl.lit(1, pl.Int64))
     else:
         return None

@@ -11,6 +11,7 @@ import polars as pl
 from pipelines.publish.folder import HELD, RUNS, own_manifest, run_folders
 from pipelines.publish.run import Run, find_run
 from schemas.results import RESULTS
+from schemas.zones import wall_clock
 
 col = pl.col
 Filters: TypeAlias = tuple[tuple[str, tuple[str, ...]], ...]  # a column, and the values to keep
@@ -78,7 +79,7 @@ def choices(published: Published, table: str, column: str) -> list[str]:
 def newest(published: Published, events: pl.LazyFrame) -> pl.DataFrame:
     """The last events, with local times, and first the place of each in the export."""
     rows = events.top_k(MOST_ROWS, by="start").collect(engine="streaming").sort("start", "row", descending=True)
-    local = col("start", "end").dt.convert_time_zone(published.timezone).dt.to_string("%Y-%m-%d %H:%M")
+    local = [wall_clock(col(name), published.timezone).dt.to_string("%Y-%m-%d %H:%M") for name in ("start", "end")]
     return rows.with_columns(local).select("file", "row", pl.exclude("file", "row"))
 
 

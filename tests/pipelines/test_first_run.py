@@ -55,7 +55,7 @@ def test_the_starter_study_compiles_nothing(tmp_path):
 
 @pytest.mark.skipif("NUMBA_CACHE_DIR" in os.environ, reason="the kernels are then not in the install")
 def test_a_warmed_install_compiles_nothing_at_another_path_on_another_processor(tmp_path):
-    for package in ("pipelines", "schemas", "transforms"):
+    for package in ("pipelines", "schemas", "transforms", "data/examples"):
         shutil.copytree(ROOT / package, tmp_path / "install" / package)
     # Root may write anywhere, so the program is told that it may not.
     program = "import os; os.access = lambda path, mode, **_: not mode & os.W_OK; import pipelines.cli as c; c.main()"

@@ -227,4 +227,4 @@ def test_no_zone_comes_from_the_system_or_from_polars():
         for path in sources
         if re.search(r"import zoneinfo|from zoneinfo|\.convert_time_zone\(", path.read_text(encoding="utf-8"))
     ]
-    assert asking == ["zones.py"]
+    assert asking == ["zones.py", "frames.py"]  # the second only labels instants, and works out no local time
