@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo warm test lint bench docs lock
+.PHONY: install demo warm quick test lint bench docs lock
 
 install: .venv/.installed
 
@@ -17,6 +17,18 @@ demo: install
 
 warm: install
 	$(BIN)/gridrel warm
+
+# For use while editing: each subject against its twin or its known figures, with no server, cluster or browser.
+QUICK := tests/schemas tests/test_steps.py tests/test_promises.py tests/test_generated_files.py \
+	tests/transforms/markov tests/transforms/checks tests/transforms/test_log_forms.py \
+	tests/transforms/adequacy/test_series.py tests/transforms/decisions/test_bad_projects.py \
+	tests/transforms/feeders/test_inputs.py tests/transforms/life/test_maintenance.py \
+	tests/transforms/plant/test_states.py tests/transforms/service/test_indices.py \
+	tests/transforms/structure/test_figures.py tests/pipelines/test_bad_input.py tests/pipelines/test_saved_forms.py \
+	tests/pipelines/test_holding.py tests/pipelines/report/test_page.py
+
+quick: install
+	$(BIN)/pytest -q -n 2 $(QUICK)
 
 test: warm
 	$(BIN)/pytest -q -n 2

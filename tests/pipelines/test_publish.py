@@ -124,7 +124,7 @@ def test_the_queries_of_the_manual(tmp_path, monkeypatch):
     lines = Path("study/outages.csv").read_text().splitlines(True)
     Path("study/outages.csv").write_text("".join(line for at, line in enumerate(lines) if at % 50 != 49))
     run_direct("study", "results", only=["rates", "adequacy", "structure"])
-    run = run_direct("study", "results", {"study.name": "what if"}, ["rates", "adequacy", "structure"])
+    run = run_direct("study", "results", {"study.name": "what if"}, ["rates", "adequacy", "structure", "service"])
     page = (Path(__file__).parents[2] / "docs" / "dashboards.md").read_text(encoding="utf-8")
     trend, *others = (
         duckdb.connect().execute(query).fetchall() for query in re.findall(r"```sql\n(.*?)```", page, re.DOTALL)
