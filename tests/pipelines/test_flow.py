@@ -1,6 +1,7 @@
 """Against real Prefect servers, on loopback. Most tests share the one that `gridrel serve` starts."""
 
 import json
+import os
 import re
 import shutil
 import signal
@@ -252,7 +253,7 @@ def test_its_artifacts_link_to_the_report_and_keep_users_text_as_text(served, tr
     assert [row["value"] for row in problems if row["row"] == 8] == [f"`` {MARKUP} ``"]
 
 
-@pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
+@pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="There is no chromium on PATH.")
 def test_its_page_opens_with_the_login_and_draws_no_users_markup(served, triggered):
     site = served.api.removesuffix("/api")
     (problems,) = served.find("artifacts", artifacts={"key": {"any_": ["north-2-1-problems"]}}, flow_runs={"id": {"any_": [triggered[0]]}})  # fmt: skip
