@@ -41,8 +41,10 @@ _NEVER = r"(?i)^(?:9999-12-3|(?:31.12|12.31).9999|2262-04-11|\+?infinity$)"  # h
 class ParsedSheet:
     """`rows` has every field of the table; `written` has the text of those in the file, for messages."""
 
-    def __init__(self, table: InputTable, options: TableSettings, timezone: str, sheet: Sheet, file: str) -> None:
-        self.table, self.options, self.sheet, self.file = table, options, sheet, file
+    def __init__(
+        self, table: InputTable, options: TableSettings, timezone: str, sheet: Sheet, file: str, threads: int = 1
+    ) -> None:
+        self.table, self.options, self.sheet, self.file, self.threads = table, options, sheet, file, threads
         self.timezone = options.timezone or timezone
         place = {"table": table.name, "file": file}
         self.problems = list(drop_fillers(sheet, place)) if any(sheet.header) else []
@@ -253,7 +255,7 @@ class ParsedSheet:
     def _instants(self, times: dict[str, TimeText], order: str) -> dict[str, pl.Series]:
         found: dict[str, pl.Series] = {}
         passes = (partial(to_instants, column.under(order), column.offsets, self.timezone) for column in times.values())
-        in_zone = Together.over(self.cells.height, threads=2)(*passes)
+        in_zone = Together.over(self.cells.height, self.threads)(*passes)
         for (name, column), instants in zip(times.items(), in_zone, strict=True):
             local = column.under(order)
             self._unread(name, column.text, local, "Not a real date and time. Write it like 2024-03-31 14:30.")

@@ -64,7 +64,7 @@ class Table:
         if options.distinct and not schema.is_log:
             self._keep_first()
         self.size = self.rows.height
-        of_cells, repeated = Together.over(self.size, threads=2)(
+        of_cells, repeated = Together.over(self.size, sheets[0].threads)(
             partial(list, input_problems(schema, self.rows)),
             lambda: repeated_hashes(self.rows[FINGERPRINT]) if schema.is_log else None,
         )

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 from pydantic import ValidationError
 
-from pipelines.ingest.study import Study
+from pipelines.ingest.reading import Study
 from pipelines.publish.run import LoadedTables, Run
 from pipelines.report import plain
 from pipelines.report.parts import Results

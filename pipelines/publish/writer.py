@@ -15,7 +15,7 @@ from typing import Any
 import polars as pl
 
 from pipelines.cache.digests import code_digest
-from pipelines.ingest.study import Study
+from pipelines.ingest.reading import Study
 from pipelines.publish.folder import HELD, RUNS, check_latest, expired, publishing, run_folders
 from pipelines.publish.history import earlier_rows, own_row
 from pipelines.publish.package import data_package

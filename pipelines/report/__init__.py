@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from pipelines.ingest.study import Study
+from pipelines.ingest.reading import Study
 
 
 def render(tables: dict[str, pl.DataFrame], study: Study, run_id: str) -> str | None:

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import polars as pl
 
-from pipelines.ingest.study import Study
+from pipelines.ingest.reading import Study
 from pipelines.report.about import about, period
 from pipelines.report.markup import Content, Html, tag
 from pipelines.report.parts import Panel, Part, Results, Section

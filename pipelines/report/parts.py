@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from pipelines.ingest.study import Study
+from pipelines.ingest.reading import Study
 from pipelines.report.markup import Html, join, tag
 from schemas.results import RESULTS
 

@@ -5,7 +5,7 @@ from operator import attrgetter
 
 import polars as pl
 
-from pipelines.ingest.study import Study
+from pipelines.ingest.reading import Study
 from pipelines.steps import STEPS, Step
 from schemas.names import fold
 from schemas.problems import FILE, warning

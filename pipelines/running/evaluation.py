@@ -13,7 +13,7 @@ import polars as pl
 from pipelines.cache.digests import code_digest, digest, settings_digest, table_digest
 from pipelines.cache.store import Cache
 from pipelines.cluster import Compute
-from pipelines.ingest.study import Study
+from pipelines.ingest.reading import Study
 from pipelines.running.cores import Abandoned, Cores
 from pipelines.running.stages import VALIDATE, Stage, Stages, reading_of
 from pipelines.running.step_call import StepCall, Tables, import_steps, on_threads

@@ -14,7 +14,8 @@ from pipelines.cache.store import Cache
 from pipelines.cluster import Cluster, Compute, cluster_at
 from pipelines.ingest.confinement import Served
 from pipelines.ingest.origin import as_written
-from pipelines.ingest.study import Study, read_study, study_folder, study_from_frames
+from pipelines.ingest.reading import Study
+from pipelines.ingest.study import read_study, study_folder, study_from_frames
 from pipelines.ingest.switched import set_apart
 from pipelines.notebook.arguments import as_dask, as_frames, as_only, as_overrides, as_path, as_settings, as_study
 from pipelines.notebook.doubts import warn_of_doubts

@@ -7,7 +7,7 @@ from unittest import mock
 import numpy as np
 
 from pipelines import run_direct
-from pipelines.ingest import study as reading
+from pipelines.ingest import reading
 from tests.benchmarks.measure import report
 from tests.benchmarks.rates import write_log
 from tests.benchmarks.service import write_study

@@ -1,7 +1,6 @@
 """Against real Prefect servers, on loopback. Most tests share the one that `gridrel serve` starts."""
 
 import json
-import os
 import re
 import shutil
 import signal
@@ -38,7 +37,7 @@ from tests.pipelines.processes import (
     wait_for,
     with_own_packages,
 )
-from tests.pipelines.report.browser import CHROMIUM, chromium
+from tests.pipelines.report.browser import chromium, needs_chromium
 from tests.pipelines.servers import PASSWORD, assert_no_password, objects, postgresql, run_sql, s3_server, webhook
 
 pytestmark = pytest.mark.xdist_group("prefect")
@@ -253,7 +252,7 @@ def test_its_artifacts_link_to_the_report_and_keep_users_text_as_text(served, tr
     assert [row["value"] for row in problems if row["row"] == 8] == [f"`` {MARKUP} ``"]
 
 
-@pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="There is no chromium on PATH.")
+@needs_chromium
 def test_its_page_opens_with_the_login_and_draws_no_users_markup(served, triggered):
     site = served.api.removesuffix("/api")
     (problems,) = served.find("artifacts", artifacts={"key": {"any_": ["north-2-1-problems"]}}, flow_runs={"id": {"any_": [triggered[0]]}})  # fmt: skip

@@ -10,7 +10,8 @@ import pytest
 
 from pipelines import InputError
 from pipelines.command.starter import EXAMPLES
-from pipelines.ingest.study import Study, read_study
+from pipelines.ingest.reading import Study
+from pipelines.ingest.study import read_study
 from pipelines.running.cores import Cores
 from pipelines.running.evaluation import Evaluation
 from pipelines.running.runner import evaluate

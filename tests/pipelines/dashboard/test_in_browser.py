@@ -1,6 +1,5 @@
 """One server and one browser, through a folder's life."""
 
-import os
 import shutil
 
 import psutil
@@ -10,11 +9,11 @@ from playwright.sync_api import expect
 from pipelines import run_direct
 from tests.pipelines.dashboard.conftest import MARKUP
 from tests.pipelines.dashboard.driving import PAGES, PATIENCE_MS, choose, dashboard, follow, opened, settle, visit
-from tests.pipelines.report.browser import CHROMIUM, chromium
+from tests.pipelines.report.browser import chromium, needs_chromium
 from tests.test_manual import ROOT
 
 pytestmark = [
-    pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="There is no chromium on PATH."),
+    needs_chromium,
     pytest.mark.xdist_group("dashboard"),
 ]
 expect.set_options(timeout=PATIENCE_MS)

@@ -1,6 +1,5 @@
 """The feeders' section: its figures beside the log, and its diagrams."""
 
-import os
 import re
 
 import pytest
@@ -8,7 +7,7 @@ import pytest
 from pipelines import run_direct
 from pipelines.report.parts import Results
 from pipelines.subjects import feeders, summary
-from tests.pipelines.report.browser import CHROMIUM, chromium, opened
+from tests.pipelines.report.browser import chromium, needs_chromium, opened
 from tests.pipelines.report.studies import results_of
 from tests.pipelines.report.test_in_browser import UNTIDY
 
@@ -62,7 +61,7 @@ def test_predicted_indices_stand_beside_the_normal_days_of_the_log(study):
     assert shown == [pytest.approx((None, 1.025, 3, 105, 20, 40)), pytest.approx(("North", 1.025, 6, 210, 20, 20))]
 
 
-@pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="There is no chromium on PATH.")
+@needs_chromium
 def test_the_section_is_tidy_and_can_be_read_on_a_phone(study, tmp_path):
     run = run_direct(study(**comb(60)), tmp_path / "out")
     assert any(line.startswith("  comb: SAIFI 1.61, SAIDI ") for line in summary(run))

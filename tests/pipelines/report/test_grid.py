@@ -18,10 +18,9 @@ from pipelines.report.drawing.graph_layout import crossings, lay_out
 from pipelines.report.parts import Results
 from pipelines.running.runner import evaluate
 from pipelines.subjects import headlines, summary
-from tests.pipelines.report.browser import opened
+from tests.pipelines.report.browser import needs_chromium, opened
 from tests.pipelines.report.studies import with_large_grid
 from tests.pipelines.report.test_in_browser import UNTIDY, browser  # noqa: F401
-from tests.pipelines.report.test_in_browser import pytestmark as needs_chromium
 from tests.pipelines.report.test_page import text
 
 # Two thirds of what A sends to C take the line AC, so C gets only 75 of its 90 MW, until AC fails. Nothing else does.

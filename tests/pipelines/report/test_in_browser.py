@@ -1,4 +1,3 @@
-import os
 import re
 
 import polars as pl
@@ -8,10 +7,10 @@ from pipelines import run_direct
 from pipelines.command.starter import EXAMPLES
 from pipelines.report import render
 from pipelines.subjects import SECTIONS
-from tests.pipelines.report.browser import CHROMIUM, chromium, opened
+from tests.pipelines.report.browser import chromium, needs_chromium, opened
 from tests.pipelines.report.studies import every_analysis, large, many_warnings, results_of
 
-pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="There is no chromium on PATH.")
+pytestmark = needs_chromium
 
 SCRIPT = "<script>alert(1)</script>"
 ALL_SECTIONS = ["headlines", *(section.anchor for section in SECTIONS)]

@@ -238,7 +238,7 @@ def test_threads_are_as_set_and_change_no_digit(monkeypatch):
     for threads in (1, 3):
         sizes.clear()
         found.append(serve(as_log(rows), STUDY | {"threads": threads}, locations=places))
-        assert set(sizes) - {2} == {threads} - {1}  # the reader, like polars, always takes two
+        assert set(sizes) == {threads} - {1}
     for name in found[0]:
         assert_frame_equal(found[0][name], found[1][name], check_exact=True)
 
