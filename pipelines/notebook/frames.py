@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import polars as pl
 
 from pipelines.ingest import study as reading
+from pipelines.ingest.columns import seek
 from pipelines.notebook.arguments import as_overrides, as_study
 from pipelines.notebook.doubts import warn_of_doubts
 from schemas.doubts import judged
 from schemas.inputs import INPUTS
+from schemas.names import fold_header
 from schemas.problems import FILE, ROW, InputError, problem
-from schemas.settings import Settings
+from schemas.settings import Settings, TableSettings
 from schemas.subjects.rates import IS_UNTIMED
 
 if TYPE_CHECKING:
@@ -57,8 +59,9 @@ def read_study(study: str | PathLike, overrides: Mapping[str, Any] | None = None
     frames = {name: _as_input(name, rows, read.settings) for name, rows in tables.items()}
     settings = read.settings.model_dump(exclude_unset=True, exclude=set(_ABOUT_FILES))
     for name, carried in read.carried.items():
-        # One that is named like a column of the table would be read as that.
-        if names := [column for column in carried.columns if column not in (*INPUTS[name].fields, _READ_FROM)]:
+        # One that is named like a column of the table, in any unit or as a part of a time, would be read as that.
+        taken = {*seek(INPUTS[name], TableSettings()).known, fold_header(_READ_FROM)}
+        if names := [column for column in carried.columns if fold_header(column) not in taken]:
             frames[name] = frames[name].hstack(_carried(read, name).select(names))
             settings.setdefault("tables", {})[name] = {"carry": names}
     return StudyFrames({name: rows.to_pandas() for name, rows in frames.items()}, settings)

@@ -85,6 +85,13 @@ def test_an_edit_moves_the_figures_by_what_it_should(study):
     assert moved.rows.filter(table="rates").rows() == [("rates", "B", "added")]
 
 
+def test_carried_columns_stay_and_are_never_read_as_figures(study):
+    register = "equipment_id,failures_per_year,Repair,MTTR (days),Region\nA,1,5,9,069\n"
+    toml = '[tables.equipment]\ncolumns.mttr_h = "Repair"\ncarry = ["MTTR (days)", "Region"]'
+    results = gridrel.analyse(*gridrel.read_study(study(equipment=register, toml=toml)), only=["rates"])
+    assert (results["rates"]["mttr_h"].tolist(), results["assets"]["region"].tolist()) == ([5], ["069"])
+
+
 def test_events_that_differ_only_in_an_unread_column_stay_two(study):
     log = "start,duration_min,customers,Ticket\n2024-02-01,60,10,T1\n2024-02-01,60,10,T2\n"
     frames = gridrel.read_study(study(interruptions=log, toml=YEAR + "[service]\ncustomers_served = 100"))
