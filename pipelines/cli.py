@@ -3,6 +3,7 @@
 import gc
 import io
 import os
+import shlex
 import sys
 import threading
 import warnings
@@ -238,7 +239,8 @@ def init(
     """Write a commented starter study, or a bundled example. Never overwrites a file."""
     with _exit_status(outcome="Nothing was written."):
         written = write_starter(folder, example)
-        typer.echo(f"Wrote {', '.join(written)} in {folder}.\nNext: gridrel run {folder} --out {folder / 'out'}")
+        command = shlex.join(["gridrel", "run", folder.as_posix(), "--out", (folder / "out").as_posix()])
+        typer.echo(f"Wrote {', '.join(written)} in {folder}.\nNext: {command}")
 
 
 @app.command()

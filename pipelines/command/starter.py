@@ -13,6 +13,11 @@ def example_names() -> list[str]:
     return sorted(path.name for path in EXAMPLES.iterdir() if path.is_dir() and path.name != _STARTER)
 
 
+def _has_files(folder: Path) -> bool:
+    """At any depth, as a study may hold only `fault_trees/` or a folder of exports. Hidden ones do not count."""
+    return any(path.is_file() or _has_files(path) for path in folder.glob("*") if not path.name.startswith("."))
+
+
 def write_starter(folder: Path, example: str | None) -> list[str]:
     """The names written. A folder that has the user's own files gets only a `study.toml`, drafted from them."""
     from schemas.names import suggest
@@ -23,9 +28,7 @@ def write_starter(folder: Path, example: str | None) -> list[str]:
         raise InputError(problem(message, file="--example", value=example))
     source = EXAMPLES / (example or _STARTER)
     names = sorted(path.relative_to(source).as_posix() for path in source.rglob("*") if path.is_file())
-    has_own_files = example is None and any(
-        path.is_file() and not path.name.startswith(".") for path in folder.glob("*")
-    )
+    has_own_files = example is None and _has_files(folder)
     if has_own_files:
         names = ["study.toml"]
     message = "This file is there already. Choose another folder, or remove it."

@@ -117,3 +117,9 @@ def test_a_file_with_no_header_gets_one(study):
     assert drafted(folder)["tables"]["outages"]["header"] == ["column 1", "column 2", "column 3", "column 4"]
     rows = read_study(folder).tables["outages"]
     assert (rows.height, rows.select("equipment_id", pl.col("end") - pl.col("start")).row(0)) == (120, ("G0", HOUR))
+
+
+def test_files_in_a_folder_below_get_no_sample_rows_beside_them(tmp_path):
+    (tmp_path / "fault_trees").mkdir()
+    (tmp_path / "fault_trees" / "bay.xml").write_text("<opsa-mef/>")
+    assert "tables" not in drafted(tmp_path)
