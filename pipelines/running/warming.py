@@ -56,7 +56,6 @@ def _compilers(count: int, words: Sequence[str], settings: Mapping[str, str]) ->
 @dataclass(frozen=True)
 class Warmed:
     folder: Path
-    processors: str  # LLVM's name for the family that the code runs on
     listed: int
     compiled: int
 
@@ -77,7 +76,7 @@ def warm_kernels() -> Warmed:
             raise RuntimeError("a compiler's process was ended. It may have run out of memory.")
     if failures := [line.strip() for line in lines if line.startswith("failed")]:
         raise RuntimeError("\n".join(["not every kernel could be compiled and stored:", *failures]))
-    return Warmed(folder, family, len(signatures.listed()), len(lines))
+    return Warmed(folder, len(signatures.listed()), len(lines))
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from bisect import bisect_right
 from pipelines.report.markup import Content, Html, tag
 
 # Okabe and Ito's palette.
-BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
+BLUE, VERMILION, GREEN, PURPLE, ORANGE = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00"
 INK, GREY, WHITE = "#1c2733", "#7b8794", "#ffffff"
 SERIES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, INK)
 DASHES = (None, "7 3", "2 3", "9 3 2 3", "4 4", "12 4")
