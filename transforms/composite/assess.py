@@ -132,10 +132,18 @@ def _too_much_work(grid: Grid, options: CompositeSettings, method: _Method) -> I
 
 
 def _ignored_settings(options: CompositeSettings, method: _Method) -> Iterator[pl.DataFrame]:
-    if options.samples and method.listing:
+    if method.listing:
+        idle = ["samples", "precision", "max_samples"]
         message = 'The method enumeration draws no samples. Remove this, or set method = "monte_carlo".'
-        place = {"file": "study.toml", "column": "composite.samples", "value": str(options.samples)}
-        yield warning(message, code="composite-ignores", **place)
+    elif options.samples:
+        idle = ["precision", "max_samples"]
+        message = f"Exactly {options.samples:,} states are sampled, as samples is set. Remove this, or samples."
+    else:
+        return
+    for setting in idle:
+        if setting in options.model_fields_set and (value := getattr(options, setting)) is not None:
+            place = {"file": "study.toml", "column": f"composite.{setting}", "value": str(value)}
+            yield warning(message, code="composite-ignores", **place)
 
 
 def _sample(

@@ -117,6 +117,20 @@ def test_what_only_adequacy_models_is_warned_of():
     assert results["composite"]["lolp"][0] == pytest.approx(0.180348775861)
 
 
+@pytest.mark.parametrize(
+    ("options", "idle"),
+    [
+        ({}, []),
+        ({"precision": 0.01, "max_samples": 500, "samples": 200}, ["max_samples", "precision", "samples"]),
+        ({"method": "monte_carlo", "precision": 0.05, "max_samples": 100, "samples": 200}, ["max_samples", "precision"]),
+        ({"method": "monte_carlo", "precision": 0.05, "max_samples": 100}, []),
+    ],
+)  # fmt: skip
+def test_sampling_settings_that_change_nothing_are_warned_of(options, idle):
+    ignored = run(TRIANGLE, **options)["problems"].filter(code="composite-ignores")
+    assert sorted(ignored["column"].str.strip_prefix("composite.")) == idle
+
+
 def test_composite_is_left_out_beside_weather_years_and_with_no_buses_for_its_units():
     years = edited(
         weather_years=[{"weather_year": year, "weight": 1} for year in ("dry", "wet")],
