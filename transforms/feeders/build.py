@@ -115,7 +115,8 @@ def build_systems(settings: Settings, tables: Tables) -> Built:
     loads, problems = _located(layout.terminals.filter(role="load"), tables)
     problems += checks.load_problems(loads, devices, "damage" in tables)
     problems += checks.unused_inputs(tables, layout, meshed)
-    problems += checks.setting_problems(loads.with_columns(is_meshed), devices, "damage" in tables, feeders)
+    problems += checks.setting_problems(loads.with_columns(is_meshed), devices, assets, "damage" in tables, feeders)
+    problems += checks.service_doubts(assets, tables["equipment"], settings.study)
     problems += checks.momentary_doubts(assets)
     devices = devices.with_columns(
         col("operate_h").fill_null(feeders.operate_h),

@@ -7,17 +7,21 @@ import polars as pl
 
 from schemas.names import listing, suggest
 from schemas.problems import FILE, ROW, problem, problems_at, warning
+from schemas.settings import StudySettings
 from schemas.subjects.feeders import MESHED_COLUMNS, RADIAL_COLUMNS, FeedersSettings
 from transforms.feeders.layout import Layout, blame_assets
 from transforms.feeders.names import Tables
 from transforms.feeders.reach import Reach, loop_of
 from transforms.feeders.system import NONE, System
+from transforms.rates.in_service import out_of_service
 
 col = pl.col
 _MOST_LOOPS, _MOST_NAMES, _MOST_HINTS = 5, 200, 20
 _MOMENTARY_SHARE = 0.1
 _RADIAL_SETTINGS = ("budget", "saifi_limit", "saidi_limit_min")
 _MESHED_SETTINGS = ("normal_weather_h", "adverse_weather_h")
+_PLAN_SETTINGS = ("objective", "max_plans")
+_BLOCK_COLUMNS = ("dormancy", "start_failure", "switch_h", "stress_exponent")
 
 
 def row_problems(tables: Tables) -> Iterator[pl.DataFrame]:
@@ -87,9 +91,21 @@ def unused_inputs(tables: Tables, layout: Layout, meshed: list[str]) -> Iterator
         firsts = members.sort(FILE, ROW).unique("cause_id", keep="first", maintain_order=True)
         message = "common_causes is not applied to feeders and substations with switching: their assets fail apart."
         yield problems_at(firsts, "common_causes", "cause_id", message, "feeder-input-unused")
+    placed = tables["equipment"].filter(col("equipment_id").is_in(layout.assets["name"].implode()))
+    for column in _BLOCK_COLUMNS:
+        message = "This column is not applied to feeders and substations with switching: it is for block diagrams."
+        yield problems_at(placed.filter(col(column) > 0).head(1), "equipment", column, message, "feeder-input-unused")
+    for column in ("load_mw", "customers"):
+        sources = tables["terminals"].filter(col(column) > 0, role="source")
+        message = "This is not applied: a source has no limit and loses nothing. Give it to a load, or limit a tie."
+        yield problems_at(sources, "terminals", column, message, "feeder-input-unused")
     devices, is_meshed = layout.devices, col("system").is_in(meshed)
     for column, is_set in (("is_fuse_saving", col("is_fuse_saving")), ("capacity_mw", col("capacity_mw") >= 0)):
         yield unused(devices.filter(is_meshed, is_set), column, "it is for radial systems. Leave it empty.")
+    closed, reason = devices.filter(is_meshed, ~col("is_open")), "a meshed system switches only its open devices."
+    timed, unsure = closed.drop_nulls("operate_h"), closed.filter(col("operate_failure") > 0)
+    yield unused(timed, "operate_h", f"{reason} Give the assets' isolate_h, in equipment.")
+    yield unused(unsure, "operate_failure", f"{reason} For a breaker that sticks, give trip_failure.")
     radial = devices.filter(~is_meshed)
     savers = radial.filter("is_fuse_saving", col("kind") != "recloser")
     yield unused(savers, "is_fuse_saving", "only a recloser saves fuses. Correct the kind, or leave it empty.")
@@ -97,6 +113,14 @@ def unused_inputs(tables: Tables, layout: Layout, meshed: list[str]) -> Iterator
     yield unused(limited, "capacity_mw", "only a tie has a limit. Set is_open, or leave it empty.")
     switches = devices.filter(col("trip_failure") > 0, kind="switch")
     yield unused(switches, "trip_failure", "a switch never trips. Give operate_failure, or correct the kind.")
+
+
+def service_doubts(assets: pl.DataFrame, equipment: pl.DataFrame, study: StudySettings) -> Iterator[pl.DataFrame]:
+    """Of the assets that are retired, or not yet installed. A candidate is not counted as in service."""
+    dated = equipment.filter(pl.coalesce("installed", "retired").is_not_null())
+    assets = assets.filter(~col("is_candidate"), col("name").is_in(dated["equipment_id"].implode()))
+    for (table, column), rows in assets.partition_by("table", "column", as_dict=True).items():
+        yield out_of_service(rows.with_columns(col("name").alias(column)), table, dated, study, column=column)
 
 
 def load_problems(loads: pl.DataFrame, devices: pl.DataFrame, has_damage: bool) -> Iterator[pl.DataFrame]:
@@ -114,7 +138,7 @@ def load_problems(loads: pl.DataFrame, devices: pl.DataFrame, has_damage: bool) 
 
 
 def setting_problems(
-    loads: pl.DataFrame, devices: pl.DataFrame, has_damage: bool, feeders: FeedersSettings
+    loads: pl.DataFrame, devices: pl.DataFrame, assets: pl.DataFrame, has_damage: bool, feeders: FeedersSettings
 ) -> Iterator[pl.DataFrame]:
     """Settings that apply to nothing, and an objective that a load lacks the data for."""
 
@@ -125,10 +149,15 @@ def setting_problems(
     if meshed := loads.filter("is_meshed")["system"].unique(maintain_order=True).to_list():
         reason = f"to {listing(meshed)}: it is for radial systems."
         yield from (unused(name, reason) for name in _RADIAL_SETTINGS if getattr(feeders, name) is not None)
-    else:
+    if not assets.filter("is_meshed")["adverse_share"].count():
         reason = "to radial systems. List the meshed ones in meshed, or remove it."
+        if meshed:
+            reason = "to anything: no asset of a meshed system has an adverse_share. Give it in equipment."
         yield from (unused(name, reason) for name in _MESHED_SETTINGS if getattr(feeders, name) is not None)
     if feeders.budget is None:
+        reason = "to anything: with no budget there is no plan. Set budget, or remove it."
+        written = [name for name in _PLAN_SETTINGS if name in feeders.model_fields_set]
+        yield from (unused(name, reason) for name in written if getattr(feeders, name) is not None)
         return
     radial = loads.filter(~col("is_meshed"))
     if radial.height and devices.filter("is_candidate", ~col("is_meshed")).is_empty():

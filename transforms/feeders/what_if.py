@@ -59,13 +59,14 @@ class Variant:
 
         is_built = named(system.devices.name, "is_built") & ~named(system.devices.name, "is_retired")
         self.system = system.with_built(is_built)
-        if (is_retired := named(names, "is_retired")).any():
-            self.system = _without_retired(self.system, is_retired)
-        copied = np.flatnonzero(named(names, "copies") & ~is_retired)
+        copied = np.flatnonzero(named(names, "copies"))
         self._is_defined = not len(copied) or (system.is_meshed and np.isin(copied, self.system.edges.asset).all())
         originals = np.repeat(copied, np.array([fates[names[at]].copies for at in copied.tolist()], int))
         if len(originals) and self._is_defined:
             self.system = _with_copies(self.system, originals)
+        if (is_retired := named(names, "is_retired")).any():  # a copy outlives its original
+            is_retired = np.pad(is_retired, (0, len(self.system.assets) - len(names)))
+            self.system = _without_retired(self.system, is_retired)
         self._original = np.append(np.arange(len(names)), originals)
         self._reach = reach(self.system)
         self._is_served = self._reach.is_reached[self._loads.vertex]

@@ -61,10 +61,28 @@ def test_refusals(changed, settings, words):
         ({"equipment": FILES["equipment"] + "STORM,1,1,\n", "common_causes": "cause_id,equipment_id\nSTORM,M1"}, "feeder-input-unused"),
         ({"devices": ("F,fuse,p", "F,fuse, GRID"), "branches": ("p,A,L", "grid,A,L")}, "system-spelling"),
         ({"terminals": ("300,0.6", ",0.6")}, "feeder-figures-null"),
+        ({"terminals": ("spare,source,,", "spare,source,,0.1")}, "feeder-input-unused"),
+        ({"equipment": with_column("equipment", "switch_h", 0.1)}, "feeder-input-unused"),
+        ({"equipment": with_column("equipment", "retired", "2019-01-01")}, "not-in-service"),
     ],
 )  # fmt: skip
 def test_warnings(changed, code):
     assert set(run(tables(**changed))["problems"]["code"]) == {code}
+
+
+@pytest.mark.parametrize(
+    ("column", "settings", "idle"),
+    [
+        ("operate_failure", {}, []),
+        ("operate_failure", {"meshed": "town"}, ["operate_failure"]),
+        ("operate_h", {"meshed": "town"}, ["operate_h"]),
+        ("trip_failure", {"meshed": "town", "adverse_weather_h": 2}, ["feeders.adverse_weather_h"]),
+        ("trip_failure", {"objective": "saifi", "max_plans": 9}, ["feeders.max_plans", "feeders.objective"]),
+    ],
+)
+def test_a_figure_of_the_recloser_or_a_setting_that_changes_nothing_is_warned_of(column, settings, idle):
+    study = tables(devices=with_column("devices", column, 0.1), equipment=("0.5\n", "\n"))
+    assert sorted(run(study, {"feeders": settings})["problems"].filter(code="feeder-input-unused")["column"]) == idle
 
 
 def test_self_clearing_trips_in_the_log_are_doubted_unless_they_are_set_apart():

@@ -12,7 +12,9 @@ from pipelines.command.starter import EXAMPLES
 from pipelines.ingest.study import read_study, study_from_frames
 from pipelines.running.runner import evaluate
 from schemas.problems import InputError
+from transforms.changes.change import Change
 from transforms.feeders.meshed import modes
+from transforms.feeders.model import feeder_models
 
 NORMAL_H, ADVERSE_H = 200, 3
 
@@ -203,6 +205,16 @@ def test_billinton_and_allans_two_lines(figures, published):
     """The data and the figures were not checked against the book's pages."""
     results = solved(parallel_lines(2, **figures), normal_weather_h=200, adverse_weather_h=2)
     assert float(f"{results['load_points']['failures_per_year'].item():.3g}") == published
+
+
+def test_a_copy_outlives_the_retirement_of_its_original():
+    study = study_from_frames(
+        {name: pl.DataFrame(rows) for name, rows in parallel_lines(1).items()}, {"feeders": {"meshed": "s"}}
+    )
+    results = evaluate(study, ["feeders"])[1]
+    (model,) = feeder_models(study.settings, {**study.tables, **study.private, **results})
+    swapped = model.figures([Change("L0", "duplicate"), Change("L0", "retire")], None)
+    assert swapped.loss.down_h == pytest.approx(10 * 0.6 / 1.01)
 
 
 def test_a_load_with_no_mode_is_warned_of():
