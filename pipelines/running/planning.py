@@ -6,6 +6,27 @@ from operator import attrgetter
 from pipelines.steps import ANALYSES, STEPS, Step
 from schemas.names import suggest
 from schemas.problems import problem, refuse_errors
+from schemas.settings import Settings
+
+_A_SYSTEM = "system_reliability", "a network that is no feeder, a block diagram, a list of cuts or a fault tree"
+_A_MODEL = "priorities", "a model, such as a network, a feeder, or units with loads"
+# Settings that ask for a result: the table that shows they have something to act on, and what to call that.
+_ACTS_ON = {
+    "rates.temperature_edges_c": ("temperatures", "the table temperatures"),
+    "life.use_fits": ("distributions", "the table equipment"),
+    "life.weibull_shape": ("fits", "lifetimes or outages"),
+    "life.weibull_location": ("fits", "lifetimes or outages"),
+    "structure.mission_h": ("fault_trees", "a fault tree"),
+    "reinforcement.budget": _A_SYSTEM,
+    "reinforcement.target_unavailability": _A_SYSTEM,
+    "reinforcement.cost_per_down_h": _A_SYSTEM,
+    "mission": _A_SYSTEM,
+    "simulation": _A_SYSTEM,
+    "markov.times_h": ("markov_states", "transitions or a state_log"),
+    "protection": ("protection", "the table protection"),
+    "uncertainty": _A_MODEL,
+    "investment": ("investments", _A_MODEL[1]),
+}
 
 
 def _possible(tables: Collection[str], left_out: Collection[Step] = ()) -> list[Step]:
@@ -47,6 +68,16 @@ def idle_tables(tables: Collection[str]) -> dict[str, Step]:
         if readers and not set(readers) & set(possible):
             idle[table] = readers[0]
     return idle
+
+
+def idle_settings(tables: Collection[str], settings: Settings) -> dict[str, str]:
+    """Each setting or section that is not at its default and has nothing to act on, with what it needs."""
+    present, defaults = {*tables, *(table for step in _possible(tables) for table in step.makes)}, Settings()
+    return {
+        name: needed
+        for name, (table, needed) in _ACTS_ON.items()
+        if table not in present and attrgetter(name)(settings) != attrgetter(name)(defaults)
+    }
 
 
 def _why_not(name: str, tables: Collection[str], steps: list[Step], left_out: Collection[Step]) -> str | None:

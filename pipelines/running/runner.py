@@ -26,7 +26,7 @@ from pipelines.publish.since import SINCE_CODES
 from pipelines.publish.writer import Evaluated, publish
 from pipelines.running.beside_grid import left_out_steps, with_bus_areas
 from pipelines.running.evaluation import Evaluation
-from pipelines.running.planning import idle_tables, lacking, plan
+from pipelines.running.planning import idle_settings, idle_tables, lacking, plan
 from pipelines.running.progress import listener
 from pipelines.running.stages import Stage, Stages
 from pipelines.running.step_call import Tables, is_result
@@ -55,6 +55,9 @@ def _plan(study: Study, only: Sequence[str] | str | None) -> tuple[list[Step], l
         if step.analysis == "rates" and "equipment" in study.tables:  # its other steps do
             message = f"This table is not used without {needed}. Add that."
         problems.append(warning(message, code="table-idle", table=table, file=study.tables[table][FILE].first()))  # type: ignore[arg-type]
+    for name, needed in idle_settings(study.tables, study.settings).items():
+        message = f"This is not used without {needed}. Add that, or remove this."
+        problems.append(warning(message, code="setting-idle", file="study.toml", column=name))
     names = only.split(",") if isinstance(only, str) else only or ()
     if steps := plan(study.tables, [name.strip().lower() for name in names if name.strip()], study.settings, left_out):
         return steps, problems
