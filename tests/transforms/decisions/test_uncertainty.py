@@ -124,3 +124,10 @@ def test_a_handbook_figure_does_not_vary_beside_one_from_the_log(estimator):
     found = results(tables, study=WINDOW, rates={"estimator": estimator}, uncertainty={})
     row = row_of(found, "uncertainty", figure="failures_per_year")
     assert [row["p05"] - 100, row["p95"] - 100] == pytest.approx(stats.gamma(10.5).ppf([0.05, 0.95]), rel=0.07)
+
+
+def test_a_spare_that_never_failed_gives_no_interval_of_no_width():
+    tables = {"blocks": pair("standby"), "equipment": alike(type="pump", mttr_h=10), "outages": log({"A": 5})}
+    found = results(tables, study=WINDOW, uncertainty={"draws": 20}, rates={"estimator": "own"})
+    assert found["uncertainty"].is_empty()
+    assert "B have an estimated rate of 0" in row_of(found, "problems", code="block-actions-left-out")["message"]

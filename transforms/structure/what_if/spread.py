@@ -123,6 +123,13 @@ class Drawn:
                 f"uncertainty leaves it out, as {listing(names, 5)} have estimated rates and their block is too costly "
                 "to solve for each draw. Give their figures in equipment."
             ), "block-actions-left-out"
+        if names := [
+            name for part in parts for name, asset in part.assets.items() if name in unsure and not asset.life
+        ]:
+            return (
+                f"uncertainty leaves it out, as {listing(names, 5)} have an estimated rate of 0, which their block "
+                'cannot vary. Set estimator = "credibility" under [rates], or give their figures in equipment.'
+            ), "block-actions-left-out"
         mission = self.model.mission
         if mission and (most := _MOST_WORK // (4 * mission.work_a_time * len(mission.mean.grid.times_h))) < self.count:
             return (
