@@ -35,6 +35,10 @@ def assign_distributions(
     problems: list[pl.DataFrame] = []
     if settings.life.use_fits:
         assets, problems = _with_fits(assets, fits, trends)
+        if "mle" not in settings.life.methods:
+            message = 'Only a fit by mle feeds the models, so none does. Add "mle" to methods under [life].'
+            place: dict = {"file": "study.toml", "column": "life.use_fits", "value": "true"}
+            problems.append(warning(message, code="fit-setting-unused", kind="methods", **place))
     else:
         assets = assets.with_columns(life_fit=pl.lit(None, pl.String), repair_fit=pl.lit(None, pl.String))
     for name in ("life", "repair"):

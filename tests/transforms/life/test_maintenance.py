@@ -102,3 +102,12 @@ def test_the_example_goes_from_lifetimes_to_intervals(tmp_path):
     plans = run.polars("maintenance")
     assert plans.select("status", "life_basis").rows() == [("ok", "fit")] * 3 + [("no_saving", "fit")]
     assert plans["interval_h"].drop_nulls().is_sorted()  # the dearer a failure, the sooner the renewal
+
+
+def test_use_fits_with_no_fit_by_mle_is_warned_of():
+    tables = {
+        "equipment": {"equipment_id": ["A"], "type": ["all"]},
+        "lifetimes": {"time_h": [10, 20, 30], "is_failed": [True] * 3},
+    }
+    made = results(tables, life={"use_fits": True, "methods": ["rank_regression"], "distributions": ["weibull"]})
+    assert made["problems"].filter(code="fit-setting-unused")["column"].to_list() == ["life.use_fits"]
