@@ -7,6 +7,7 @@ import polars as pl
 from schemas.names import listing, suggest
 from schemas.problems import FILE, ROW, problems_at, refuse_errors
 from schemas.settings import Settings
+from transforms.rates.in_service import is_retired
 
 col = pl.col
 _SUGGESTIONS = 20
@@ -61,14 +62,14 @@ def homeless(builds: pl.DataFrame, placed: Collection[str]) -> Iterator[pl.DataF
 
 
 def _contradictions(rows: pl.DataFrame, causes: list[str]) -> Iterator[pl.DataFrame]:
-    is_retired = (col("change") == "retire").any().over("project", "equipment_id")
+    is_retiring = (col("change") == "retire").any().over("project", "equipment_id")
     message = pl.format(
         'The project "{}" both retires and {}s {}. Keep one of the two, or make them two projects.',
         "project",
         col("change").replace("retire", "improve"),
         "equipment_id",
     )
-    yield from blame(rows.filter(is_retired, (col("change") != "retire") | _HAS_FACTORS), message)
+    yield from blame(rows.filter(is_retiring, (col("change") != "retire") | _HAS_FACTORS), message)
     message = pl.format("{} is a common cause, which has no copy. Give it a failure_factor instead.", "equipment_id")
     yield from blame(rows.filter(col("change") == "duplicate", col("equipment_id").is_in(causes)), message)
 
@@ -97,6 +98,17 @@ def _remarks(projects: pl.DataFrame, rows: pl.DataFrame) -> Iterator[pl.DataFram
         yield problems_at(part.head(1), "projects", "project", message, "project-repeated")
 
 
+def _retired(rows: pl.DataFrame, retired: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """A register keeps its retired assets for their history, and a row with a type takes them in too."""
+    counted = rows.join(retired, on="equipment_id", how="semi", maintain_order="left")
+    for part in counted.partition_by(FILE, ROW):
+        message = (
+            f"This row takes in {listing(part['equipment_id'], 5)}, which equipment has as retired. Their costs and "
+            "their repairs count in the project all the same. Name only the assets in service, each by equipment_id."
+        )
+        yield from blame(part.head(1), message, "retired-counted")
+
+
 def check_projects(
     settings: Settings,
     projects: pl.DataFrame,
@@ -119,4 +131,7 @@ def check_projects(
     rows = by_asset(projects, equipment)
     problems += _contradictions(rows, [] if common_causes is None else common_causes["cause_id"].to_list())
     refuse_errors(problems)
-    return {"_projects": rows, "problems": refuse_errors(_remarks(projects, rows))}
+    remarks = list(_remarks(projects, rows))
+    if equipment is not None:
+        remarks += _retired(rows, equipment.filter(is_retired(settings.study)))
+    return {"_projects": rows, "problems": refuse_errors(remarks)}

@@ -10,6 +10,7 @@ from schemas.fields import HOURS_PER_YEAR
 from schemas.problems import gather, problems_at, warning
 from schemas.settings import Settings
 from transforms.life.renewal import Lives, normal_uptime
+from transforms.rates.in_service import is_retired
 
 col = pl.col
 _POINTS = 50  # of a curve
@@ -43,6 +44,9 @@ def plan_maintenance(
         chosen = curved.sort(-col("saving_per_year"), "equipment_id", nulls_last=True).head(most)
         curves = [_curve(part) for part in chosen.partition_by("family")]
     problems = list(_doubts(plans, settings.life.use_fits))
+    message = "This asset is retired, yet the saving from renewing it is counted. Leave its maintenance_cost empty."
+    retired = plans.filter(is_retired(settings.study), status="ok")
+    problems.append(problems_at(retired, "equipment", "maintenance_cost", message, "retired-counted"))
     if curved.height > most > 0:
         message = f"Only the {most:,} assets that save most have a curve, of {curved.height:,}. Raise it for more."
         problems.append(

@@ -41,10 +41,15 @@ def out_of_service(
     if period is None:
         return doubts(col("_retired").is_not_null(), "retired", "is retired on {}")
     start, end = period
-    is_retired = (col("_retired") < end) | (col("_retired") <= start)
+    is_gone = (col("_retired") < end) | (col("_retired") <= start)
     return gather(
         [
             doubts(col("_installed") > start, "installed", "is not installed until {}"),
-            doubts(is_retired, "retired", "is retired on {}"),
+            doubts(is_gone, "retired", "is retired on {}"),
         ]
     )
+
+
+def is_retired(study: StudySettings) -> pl.Expr:
+    """Of `equipment`, by the end of the study's window. With no end, any date of retirement has passed."""
+    return col("retired") <= study.instant(study.end) if study.end else col("retired").is_not_null()

@@ -84,3 +84,15 @@ def test_a_skipped_row_of_a_project_is_a_doubt():
     projects = [{"project": "work", "equipment_id": "L1", "cost": cost} for cost in (1, -1, 2)]
     problems = results(bay(projects=projects), study={"bad_rows": "skip"})["problems"]
     assert problems.filter("is_doubt")["code"].to_list() == ["project-partial"]
+
+
+@pytest.mark.parametrize(("end", "tables"), [("2009-01-01", []), ("2011-01-01", ["equipment", "projects"])])
+def test_money_on_a_retired_asset_is_warned_of(end, tables):
+    study = bay(projects=[{"project": "paint", "type": "line", "failure_factor": 0.5, "cost": 100}])
+    study["equipment"] = rows(
+        "equipment_id type retired life mttr_h repair_cost maintenance_cost",
+        ("L1", "line", None, "weibull(shape=2, scale=9000)", 10, 1000, 10),
+        ("OLD", "line", "2010-01-01", "weibull(shape=2, scale=9000)", 10, 1000, 10),
+    )
+    problems = results(study, study={"end": end}, priorities=PRICES)["problems"]
+    assert sorted(problems.filter(code="retired-counted")["table"]) == tables
