@@ -7,7 +7,7 @@ import polars as pl
 
 from pipelines.ingest.reading import Study
 from pipelines.steps import STEPS, Step
-from schemas.names import fold
+from schemas.names import fold, listing
 from schemas.problems import FILE, warning
 from schemas.settings import Settings
 from schemas.subjects.pras import ASSETS
@@ -63,6 +63,14 @@ def _ignored(study: Study) -> Iterator[pl.DataFrame]:
     for table in filter(tables.__contains__, _NOT_IN_COMPOSITE):
         message = f"composite ignores {table}, so the grid's figures are as they would be without it."
         yield warning(message, code="composite-ignores", table=table, file=_file_of(tables[table]))
+    if {"ties", "loads"} <= tables.keys():  # with no loads, ties are warned of as idle
+        ties = tables["ties"].join(tables["lines"], on="equipment_id", how="anti", maintain_order="left")
+        if ties.height:
+            message = (
+                f"Only adequacy counts {listing(ties['equipment_id'].to_list(), 5)}: composite joins the areas by "
+                "lines alone. If a tie does not stand for lines that are there, add it to lines."
+            )
+            yield warning(message, code="composite-ignores", table="ties", file=_file_of(ties))
     for setting in _SETTINGS_NOT_IN_COMPOSITE:
         if (value := attrgetter(setting)(study.settings)) != attrgetter(setting)(Settings()):
             message = f"composite ignores {setting}, so the grid's figures are as they would be without it."

@@ -105,6 +105,14 @@ def test_with_ties_a_unit_takes_its_bus_s_area():
     alone = everything({name: tables[name] for name in ("equipment", "loads", "ties")} | {"units": units})
     both = everything(tables)
     assert both["adequacy"].equals(alone["adequacy"]) and "composite" in both
+    assert "composite-ignores" not in both["problems"]["code"]  # the tie is the line AC
+
+
+def test_a_tie_that_is_no_line_is_warned_of():
+    ties = [{"equipment_id": "DC", "from_area": "West", "to_area": "East", "capacity_mw": 70}]
+    link = {"equipment_id": "DC", "failures_per_year": 1, "mttr_h": 10}
+    problems = everything(edited(buses=AREAS, loads=TWO_SERIES, ties=ties, equipment=(99, link)))["problems"]
+    assert "Only adequacy counts DC" in problems.filter(code="composite-ignores", table="ties")["message"].item()
 
 
 def test_what_only_adequacy_models_is_warned_of():
