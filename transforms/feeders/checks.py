@@ -111,7 +111,9 @@ def unused_inputs(tables: Tables, layout: Layout, meshed: list[str]) -> Iterator
     yield unused(savers, "is_fuse_saving", "only a recloser saves fuses. Correct the kind, or leave it empty.")
     limited = radial.filter(col("capacity_mw") >= 0, ~col("is_open"))
     yield unused(limited, "capacity_mw", "only a tie has a limit. Set is_open, or leave it empty.")
-    switches = devices.filter(col("trip_failure") > 0, kind="switch")
+    sticking = devices.filter(col("trip_failure") > 0)
+    yield unused(sticking.filter("is_open"), "trip_failure", "a tie is open, so it never trips. Give operate_failure.")
+    switches = sticking.filter(~col("is_open"), kind="switch")
     yield unused(switches, "trip_failure", "a switch never trips. Give operate_failure, or correct the kind.")
 
 

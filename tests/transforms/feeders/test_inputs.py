@@ -85,6 +85,14 @@ def test_a_figure_of_the_recloser_or_a_setting_that_changes_nothing_is_warned_of
     assert sorted(run(study, {"feeders": settings})["problems"].filter(code="feeder-input-unused")["column"]) == idle
 
 
+@pytest.mark.parametrize("kind", ["breaker", "switch"])
+def test_a_tie_s_trip_failure_is_warned_of_once(kind):
+    header, *rows = FILES["devices"].splitlines()
+    rows = [row.replace("switch", kind) + ",0.1" if "true" in row and "spare" in row else row + "," for row in rows]
+    problems = run(tables(devices="\n".join([f"{header},trip_failure", *rows])))["problems"]
+    assert "a tie is open" in problems.filter(code="feeder-input-unused", column="trip_failure")["message"].item()
+
+
 def test_self_clearing_trips_in_the_log_are_doubted_unless_they_are_set_apart():
     log = "equipment_id,start,duration_h\n" + "".join(
         f"M1,2020-{month:02}-03,{3 * (month % 2)}\n" for month in range(1, 9)
