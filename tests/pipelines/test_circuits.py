@@ -179,6 +179,13 @@ def test_default_rates_and_commands_that_are_not_run_are_warned_of(study):
     assert "all of them temporary" in problems["message"][0]
 
 
+@pytest.mark.parametrize(("given", "taken"), [("", "20% of its faults permanent, for 3 h"), ("pctperm=50", "50% of")])
+def test_a_default_beside_a_faultrate_is_warned_of(study, given, taken):
+    text = FEEDER + f"new line.spur b c length=1 units=km faultrate=0.5 {given}"
+    problems = reading.read_study(scripted(study, text)).problems
+    assert taken in problems.filter(code="circuit-default-rates", row=10)["message"].item()
+
+
 def test_a_script_writes_nothing_starts_nothing_and_loads_nothing(study, tmp_path, monkeypatch):
     (here := tmp_path / "here").mkdir()
     monkeypatch.chdir(here)

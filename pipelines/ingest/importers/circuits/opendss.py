@@ -122,7 +122,7 @@ class _Reader:
         return [rates.FaultRate(), rates.PctPermanent(), rates.RepairTime(), length]
 
     def read_branches(self, kind: str) -> None:
-        by_default, unmeasured = [], []
+        by_default, partly_by_default, unmeasured = [], [], []
         for name, definition in self.each(kind):
             place, written = definition.place, definition.written
             terminals = self.element.BusNames() if definition.held is None else [written["bus1"], written["bus2"]]
@@ -151,12 +151,21 @@ class _Reader:
                 self.add_switches(name, place, is_switch)
             if per_year and not ("faultrate" in written and ("pctperm" in written or kind != "transformer")):
                 by_default.append((place, name))
+            elif per_year and ("pctperm" not in written or (permanent and "repair" not in written)):
+                partly_by_default.append((place, name, f"{pctperm:g}% of its faults permanent, for {repair_h:g} h"))
         if by_default:
             message = (
                 f"The rates of {len(by_default):,} of the {kind}s are OpenDSS's defaults: {_DEFAULT_RATES[kind]}. "
                 "Give faultrate, pctperm and repair, or figures in equipment, handbook or a log."
             )
             self.circuit.report(*by_default[0], message, "circuit-default-rates")
+        if partly_by_default:
+            place, name, taken = partly_by_default[0]
+            message = (
+                f"{len(partly_by_default):,} of the {kind}s have a faultrate, and OpenDSS's default for pctperm or "
+                f"repair: this one has {taken}. Give both, or figures in equipment, handbook or a log."
+            )
+            self.circuit.report(place, name, message, "circuit-default-rates")
         if unmeasured:
             message = (
                 f"The lengths of {len(unmeasured):,} of the lines have no unit, so no rate per km applies to them. "
