@@ -59,6 +59,21 @@ def test_a_hot_standby_chain_has_the_spread_of_plain_redundancy():
     assert chain["main_source"].equals(plain["main_source"])
 
 
+def test_a_chain_with_a_life_fitted_from_lifetimes_is_drawn_around_that_life():
+    tables = {
+        "blocks": pair("standby"),
+        "equipment": alike(type="pump", mttr_h=10, dormancy=1),
+        "outages": log({"A": 50, "B": 50}),
+        "lifetimes": [{"group": "pump", "time_h": hours, "is_failed": True} for hours in (500, 1000, 1500)],
+    }
+    life = {"use_fits": True, "distributions": "exponential"}
+    found = results(tables, study=WINDOW, life=life, uncertainty={"draws": 200})
+    row = row_of(found, "uncertainty", figure="unavailability")
+    odds = stats.gamma(100.5).ppf([0.05, 0.5, 0.95]) / 100 * 10 / 1000
+    assert row["value"] == pytest.approx((10 / 1010) ** 2)
+    assert [row["p05"], row["p50"], row["p95"]] == pytest.approx((odds / (1 + odds)) ** 2, rel=0.1)
+
+
 def test_reweighting_one_sample_agrees_with_solving_every_draw(monkeypatch):
     tables = areas(1, 3)
     names = [row["equipment_id"] for row in tables["equipment"]]

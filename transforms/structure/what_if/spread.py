@@ -22,12 +22,28 @@ from transforms.structure.what_if.evaluator import Evaluator, Outcome, figure_sc
 _MOST_WORK = 3e10  # visits to nodes, for all the draws of a tree that moves with time: a minute or two
 
 
+def _centred_draws(model: Evaluator, posteriors: Posteriors) -> Draws:
+    """A chain's life may be fitted from `lifetimes`, and so differ from `rates`: a draw is then a factor on it."""
+    draws, at = posteriors.of(model.names), len(model.events)
+    for changed in model.parts.values():
+        names, chain = list(changed.part.assets), changed.part.chain
+        members = slice(at, at := at + len(names))
+        if chain:
+            listed = pl.DataFrame({"equipment_id": names}).join(
+                posteriors.rates, on="equipment_id", how="left", maintain_order="left"
+            )
+            drawn, published = draws.values[0, members], listed.select("failures_per_year").to_numpy()
+            factors = np.divide(drawn, published, out=np.ones_like(drawn), where=published > 0)
+            draws.values[0, members] = factors * chain.rates[:, :1] * HOURS_PER_YEAR
+    return draws
+
+
 class Drawn:
     """One target under the draws of its estimated rates and of its deviates."""
 
     def __init__(self, model: Evaluator, system: System, posteriors: Posteriors) -> None:
         self.model, self.laws, self.count = model, system.model.laws, posteriors.draws
-        self.rates = posteriors.of(model.names)
+        self.rates = _centred_draws(model, posteriors)
         self.varies = self.rates.varies & ~np.isin(model.names, list(system.model.chances))
         self.deviates = Deviates(self.laws, model.position, posteriors.seed, posteriors.draws)
         self._has_random_tests = model.mission and self.laws.has_random_tests(model.mission.timed)
