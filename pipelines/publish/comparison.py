@@ -192,6 +192,8 @@ def compare_runs(
     old, new = runs = _open("before", before), _open("after", after)
     rows, figures, labels = [_ROWS.to_frame()], [_MOVES.to_frame()], [_CHANGES.to_frame()]
     for table in RESULTS.values():
+        if table.name == "input_columns" and not all(isinstance(run, Run) for run in runs):
+            continue  # its rows are named after files, and frames have none
         if table.key and table.is_compared and all(table.name in run.tables for run in runs):
             both, names, lone = _paired(table, runs)
             numbers = [name for name in names if table.fields[name].dtype.is_numeric()]

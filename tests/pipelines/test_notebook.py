@@ -67,17 +67,16 @@ def test_a_study_read_as_frames_gives_its_run_again(whole):
     study, run = whole
     same = gridrel.compare_runs(run, gridrel.analyse(*gridrel.read_study(study)))
     assert same.tables == {}
-    for changes in (same.figures, same.rows, same.labels):
-        assert set(changes["table"]) <= {"input_columns", "interruption_events", "outage_events"}  # files and rows
+    assert same.figures.is_empty() and same.rows.is_empty() and same.labels.is_empty()
 
 
-def test_an_edit_moves_the_figures_by_what_it_should(study):
+def test_an_edit_moves_the_figures_by_what_it_should(study, tmp_path):
     log = "Unit,start,duration_min\nA,2024-02-01,120\nA,2024-03-01,240\n"
-    tables, settings = gridrel.read_study(
-        study(outages=log, toml=YEAR + '[tables.outages]\ncolumns.equipment_id = "Unit"')
-    )
+    folder = study(outages=log, toml=YEAR + '[tables.outages]\ncolumns.equipment_id = "Unit"')
+    tables, settings = gridrel.read_study(folder)
     assert list(tables) == ["outages"]
     before = gridrel.analyse(tables, settings)
+    assert gridrel.compare_runs(gridrel.run_direct(folder, tmp_path / "out"), before).rows.is_empty()
     tables["outages"].loc[1, "equipment_id"] = "B"
     moved = gridrel.compare_runs(before, gridrel.analyse(tables, settings))
     assert moved.figures.filter(table="outage_statistics", figure="forced_h").select("key", "before", "after").rows() == [("A", 6, 2)]  # fmt: skip
