@@ -36,10 +36,18 @@ def _plans(results: Results) -> list[Row]:
     ]
 
 
+def _unweighed(results: Results) -> str:
+    """A project whose loss has no price, or whose model cannot be solved, is in no plan, and may well pay."""
+    count = results["investments"]["net_per_year"].null_count()
+    return f"the net gain of {counted(count, 'project')} is unknown" if count else ""
+
+
 def _why_nothing(results: Results) -> str:
     """For where even the largest budget buys nothing."""
     if (results["investments"]["net_per_year"] > 0).any():
         return "Nothing that pays is within the budget."
+    if unweighed := _unweighed(results):
+        return f"Nothing pays of what could be weighed in money; {unweighed}."
     if results["investment_plans"]["is_proven_optimal"].all():
         budget = " within the budget" if results["investment_plans"]["budget"].count() else ""
         return f"Nothing pays: no project, alone or with others{budget}, avoids more than it costs."
@@ -49,7 +57,9 @@ def _why_nothing(results: Results) -> str:
 def _headline(results: Results) -> Iterator[Headline]:
     plan = _plans(results)[-1]
     if not plan["projects"]:
-        yield Headline("What pays", "Nothing", "", [f"of {counted(results['investments'].height, 'project')}"])
+        weighed = counted(results["investments"]["net_per_year"].count(), "project")
+        within = " within the budget" * (plan["budget"] is not None)
+        yield Headline(f"What pays{within}", "Nothing", "", [f"of {weighed}", _unweighed(results)])
         return
     spent = f"{counted(len(plan['projects']), 'project')}, for {_money(results, number(plan['cost']))}"
     label = "Best plan" if plan["is_proven_optimal"] else "Best plan found"
@@ -139,7 +149,7 @@ def _project_part(results: Results) -> Iterator[Part]:
         how = f"What each project alone would avoid in a year. {_ADD_PRICES}"
     note = left_out(rows.height, ranked.height, "projects", "investments")
     if "projects" not in results.study.tables:
-        note += " These are the copies of assets that have a cost. State your own projects in projects.csv."
+        note += " These are the copies and the candidate devices that have a cost. State your own in projects.csv."
     yield Part("Each project", how, [listing("investments", rows, rows.height, columns)], note.strip())
 
 
@@ -177,7 +187,8 @@ def _gain(results: Results, row: Row) -> str:
 def _project_lines(results: Results) -> Iterator[str]:
     rows = results["investments"].sort("rank")
     if is_priced := rows["net_per_year"].count() > 0:
-        yield f"Each project alone, in a year ({(rows['net_per_year'] > 0).sum():,} of {rows.height:,} pay):"
+        paying = f"{(rows['net_per_year'] > 0).sum():,} of {rows['net_per_year'].count():,} pay"
+        yield f"Each project alone, in a year ({'; '.join(filter(None, [paying, _unweighed(results)]))}):"
     else:
         yield "Each project alone, in a year:"
     for row in rows.head(_LISTED).to_dicts():

@@ -129,7 +129,8 @@ def _trends(results: Results) -> Iterator[Part]:
     count = trends.filter(col("trend") != "untested").height
     tested, by_chance = counted(count, "type"), round(count * results.study.settings.life.trend_level)
     if rows.is_empty():
-        yield Part("Are failures coming faster?", f"No trend shows in the {tested} with enough failures to test.")
+        none = f"No trend shows in the {tested} with enough failures to test."
+        yield Part("Are failures coming faster?", none if count else "No type has enough failures to tell.")
         return
     yield Part(
         "Are failures coming faster?",

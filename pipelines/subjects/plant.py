@@ -181,6 +181,8 @@ def _scenario_lines(results: Results) -> Iterator[str]:
     ):
         level = plain.figure(row["level"])
         line = f"  {row['scenario']}: {row['system']}/{row['element']} is {row['state']}, level {level}"
+        if row["time_h"]:
+            line += f" at {plain.figure(row['time_h'])} h, its last time"
         critical_ids = critical.filter(system=row["system"], target=row["element"], scenario=row["scenario"])[
             "equipment_id"
         ].to_list()

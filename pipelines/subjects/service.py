@@ -120,7 +120,7 @@ def _days(results: Results) -> Iterator[Part]:
     yield Part(
         "Day by day",
         "Each point is a day with a sustained interruption. One above its year's threshold, which the years before it "
-        "set, is a major event day.",
+        "set, or the year itself if it is the first, is a major event day.",
         [plot.panel()],
         listed and f"{counted(major.height, 'major event day')}; the worst: {listed}.",
     )

@@ -8,7 +8,9 @@ import pytest
 from scipy import stats
 
 from pipelines import InputError, run_direct
-from pipelines.subjects import summary
+from pipelines.report.parts import Results
+from pipelines.subjects import headlines, summary
+from schemas.results import RESULTS
 from tests.examples import stages
 from tests.transforms.decisions.studies import PRICES, bay, edited, losses, random_study, rows
 from tests.transforms.decisions.test_priorities import areas
@@ -262,6 +264,16 @@ def test_a_model_with_its_own_price_replaces_a_coarser_one_and_offers_its_candid
     tables["projects"][0]["change"] = "duplicate"
     with pytest.raises(InputError, match="L1 can have no copy in feeder"):
         results(tables, ["project_gains"])
+
+
+def test_a_project_with_no_net_gain_is_not_said_not_to_pay():
+    tables = {
+        "investments": [{"project": "A", "rank": 1, "net_per_year": -5.0}, {"project": "B", "rank": 2}],
+        "investment_plans": [{"is_proven_optimal": True}],
+    }
+    found = Results({name: pl.DataFrame(rows, RESULTS[name].typed(None).schema) for name, rows in tables.items()})
+    (headline,) = (tile for _, tile in headlines(found))
+    assert list(headline.remarks) == ["of 1 project", "the net gain of 1 project is unknown"]
 
 
 def test_the_summary_and_the_report_lead_with_what_pays(tmp_path):
