@@ -52,7 +52,8 @@ def ignored_by_grid(results: Results) -> str:
     warned = results["problems"].filter(code="composite-ignores")
     tables = warned.filter(col("column").is_null(), col("table") != "uncertainty")["table"]
     settings = warned.filter(col("column").str.starts_with("adequacy."))["column"].str.strip_prefix("adequacy.")
-    return names([words(ignored) for ignored in sorted({*tables, *settings} - {"portfolios"})], 4)
+    told_apart = {"portfolios", "ties"}  # the first change no index, and the lines stand for the second
+    return names([words(ignored) for ignored in sorted({*tables, *settings} - told_apart)], 4)
 
 
 def without_grid(choose: Headlines) -> Headlines:
