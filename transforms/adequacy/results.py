@@ -24,6 +24,7 @@ from transforms.adequacy.system import (
 col = pl.col
 Columns = dict[str, np.ndarray]
 _Z = 1.959963984540054
+_ROUNDING = 1e-11
 
 
 def _estimate(outcome: Outcome, figures: Callable[[Tally], Columns]) -> pl.DataFrame:
@@ -89,7 +90,7 @@ def _widened(periods: Periods, outcome: Outcome, rows: pl.DataFrame) -> pl.DataF
 
 
 def _unseen(periods: Periods, outcome: Outcome, rows: pl.DataFrame) -> pl.DataFrame:
-    """Adds bounds. Where sampling saw nothing, two standard errors reach the bound: 0 ± 0 would claim certainty."""
+    """Adds bounds. Where all the samples agree, two standard errors reach the bound: ± 0 would claim certainty."""
     highest = (year.system.loads_at(periods.levels[-1].factor).clip(0) for year in periods.years)
     peaks = np.max([np.append(loads.max(axis=0), loads.sum(axis=1).max()) for loads in highest], axis=0)
     peak = col("scope").replace_strict(dict(zip([*periods.system.areas, SYSTEM], peaks, strict=True)))
@@ -105,8 +106,9 @@ def _unseen(periods: Periods, outcome: Outcome, rows: pl.DataFrame) -> pl.DataFr
     sizes = {"lolp": pl.lit(1), "epns_mw": peak, "lole_h": col("period_h"), "eens_mwh": peak * col("period_h")}
     sizes |= dict.fromkeys(("lole_days", "event_days"), (col("period_h") / 24).ceil())
     sizes |= dict.fromkeys(("lolf", "shed_h"), col("period_h"))
+    is_chancy = not periods.system.is_certain
     rows = rows.with_columns(
-        pl.when(col(name) == 0, col(f"{name}_se") == 0)
+        pl.when((col(name) == 0) | is_chancy, col(f"{name}_se") <= _ROUNDING * col(name))
         .then(bound * size / _Z).otherwise(f"{name}_se").alias(f"{name}_se")
         for name, size in sizes.items()
         if name in rows.columns

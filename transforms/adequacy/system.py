@@ -128,6 +128,12 @@ class PowerSystem:
     def can_fail(self) -> np.ndarray:
         return (self.unavailability > 0) | (self.flux > 0)
 
+    @property
+    def is_certain(self) -> bool:
+        """Whether nothing is left to chance, so that every simulated period is the same."""
+        is_either = (self.unavailability > 0) & (self.unavailability < 1)
+        return not (self.derates or is_either.any() or (self.failure_rate > 0).any())
+
     @cached_property
     def can_stop(self) -> np.ndarray:
         """By its own failure or a cause's."""

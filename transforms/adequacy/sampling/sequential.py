@@ -37,12 +37,6 @@ def _hourly_work(system: PowerSystem) -> float:
     return 2 * (changes + len(system.ids)) + looks + busy_rows * (areas + system.store_count)
 
 
-def _is_certain(system: PowerSystem) -> bool:
-    """Whether nothing is left to chance, so that every simulated period is the same."""
-    is_either = (system.unavailability > 0) & (system.unavailability < 1)
-    return not (system.derates or is_either.any() or (system.failure_rate > 0).any())
-
-
 def sample_size(periods: Periods) -> SampleSize:
     system = max((year.system for year in periods.years), key=lambda system: len(system.loads))
     if goes_by_the_hour(system):
@@ -51,7 +45,7 @@ def sample_size(periods: Periods) -> SampleSize:
     else:
         work = (changes_per_period(system) + len(system.ids) + 50) * len(system.areas)
         per_chunk = int(np.clip(_CHUNK_WORK / work, 1, _LARGEST_CHUNK))
-    is_settled = (goes_by_the_hour(system) and _is_certain(system)) or not periods.can_be_short
+    is_settled = (goes_by_the_hour(system) and system.is_certain) or not periods.can_be_short
     return SampleSize("years", work, 1, per_chunk, _YEARS_OF_NO_LOSS if is_settled else _MOST_YEARS)
 
 
@@ -116,5 +110,5 @@ def solve_sequential(periods: Periods, budget: Budget, seed: int, workers: Worke
         sizes = [batches.sizes for batches in strata]
         outcome.percentiles = percentile_rows(periods.weights, sizes, [batches.histograms for batches in strata])
         tails, system = [batches.tail for batches in strata], periods.system
-        outcome.tail = tail_rows(system.areas, periods.weights, np.sum(sizes, axis=1), tails, _is_certain(system))
+        outcome.tail = tail_rows(system.areas, periods.weights, np.sum(sizes, axis=1), tails, system.is_certain)
     return outcome
