@@ -31,3 +31,9 @@ class Inputs:
     _pras_series: pl.DataFrame | None = None
     _pras_interfaces: pl.DataFrame | None = None
     _pras_reservoirs: pl.DataFrame | None = None
+
+    def draws_power(self, asset: str) -> bool:
+        """Whether its profile goes below 0. That is a load, which stays while the unit is down."""
+        if self.profiles is None:
+            return False
+        return not self.profiles.filter(pl.col("available_mw") < 0, equipment_id=asset).is_empty()

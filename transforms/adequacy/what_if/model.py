@@ -126,8 +126,8 @@ class AdequacyModel(ModelDefaults):
         return _CALL_S + min(method_like(self.periods, self._options, request, self.settings.study.seed).seconds, 60)
 
     def is_absent_when_retired(self, asset: str) -> bool:
-        """So is any unit or tie that is the cause of nothing."""
-        return self._places[asset] not in self.system.members
+        """So is any unit or tie that is the cause of nothing, and draws no power."""
+        return self._places[asset] not in self.system.members and not self.inputs.draws_power(asset)
 
     def synergy(self, change: Change, measure: str) -> float:
         """More of one unit never makes another save more energy, as a greatest flow is submodular in its sources."""

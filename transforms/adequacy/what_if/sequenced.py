@@ -26,7 +26,7 @@ from transforms.adequacy.sampling.strata import LEAST_SAMPLES, allocation, first
 from transforms.adequacy.system import ENERGY, EVENTS, HOURS, MONTHS, PowerSystem, Tally
 from transforms.adequacy.what_if.changed import changed_periods
 from transforms.adequacy.what_if.paired import NAME
-from transforms.adequacy.what_if.spread import FIGURES
+from transforms.adequacy.what_if.spread import FIGURES, zero_rates
 from transforms.changes.actions import ACTIONS, DUPLICATE, as_change, avoided_failures
 from transforms.changes.change import Change, Fate, fates
 from transforms.changes.defaults import ModelDefaults, drawn_factors
@@ -151,8 +151,8 @@ class SequencedModel(ModelDefaults):
         return _CALL_S + self._work(self._budget.most) / _WORK_A_SECOND
 
     def is_absent_when_retired(self, asset: str) -> bool:
-        """So is any asset that is the cause of nothing. That keeps a store to be built on the same draws."""
-        return self._places[asset] not in self.periods.system.members
+        """So is any that is the cause of nothing, and draws no power: a store to be built stays on the same draws."""
+        return self._places[asset] not in self.periods.system.members and not self.inputs.draws_power(asset)
 
     def figures(self, changes: Sequence[Change], workers: Workers) -> Figures:
         """The changed system's indices over the period, and its LOLE and EENS in 8,760 h."""
@@ -193,7 +193,8 @@ class SequencedModel(ModelDefaults):
         names, factors = drawn_factors(posteriors, self.assets)
         if not names:
             by_hours = self.settings.priorities.cost_per_mwh is None and self.settings.priorities.cost_per_down_h
-            return unvaried(self.published, FIGURES, top, "avoided_down_h" if by_hours else "avoided_mwh")
+            spread = unvaried(self.published, FIGURES, top, "avoided_down_h" if by_hours else "avoided_mwh")
+            return replace(spread, problems=zero_rates(posteriors, self.assets, "uncertainty"))
         trial, left_out = self._trial(posteriors.draws, "uncertainty", _UNCERTAINTY_SHARE)
         if trial is None:
             return Spread(problems=left_out)
@@ -208,7 +209,8 @@ class SequencedModel(ModelDefaults):
             drawn[figure] = values, main_source(draws, slopes)
         message = "Each draw would take a simulation for every asset, so the priorities of adequacy get no percentiles."
         no_priorities = warning(message, code="adequacy-too-large", table="priority_uncertainty", value=NAME)
-        return Spread(figure_rows(self.published, drawn), problems=[no_priorities] if top.height else [])
+        problems = zero_rates(posteriors, self.assets, "uncertainty") + [no_priorities] * bool(top.height)
+        return Spread(figure_rows(self.published, drawn), problems=problems)
 
     def drawn_losses(self, changes: Sequence[Change], posteriors: Posteriors, workers: Workers) -> np.ndarray | None:
         """A simulation for each draw of the rates, of the years that `spread` takes."""
