@@ -16,6 +16,8 @@ _ACTS_ON = {
     "life.use_fits": ("distributions", "the table equipment"),
     "life.weibull_shape": ("fits", "lifetimes or outages"),
     "life.weibull_location": ("fits", "lifetimes or outages"),
+    "adequacy.credit_figures": ("portfolios", "the table portfolios"),
+    "adequacy.criteria": ("adequacy", "units and loads"),
     "structure.mission_h": ("fault_trees", "a fault tree"),
     "reinforcement.budget": _A_SYSTEM,
     "reinforcement.target_unavailability": _A_SYSTEM,

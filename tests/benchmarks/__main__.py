@@ -22,6 +22,7 @@ ALL = [
     "decisions",
     "investments",
     "growth",
+    "limits",
     "small",
     "report",
     "dashboard",

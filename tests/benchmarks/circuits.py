@@ -50,21 +50,29 @@ def against_relcalc(folder, scratch):
     report("its SAIFI, less RelCalc's: the faults above the meter", own - saifi, f"{own:.6f}, {saifi:.6f}")
 
 
-def meshed_grid(side):
+def meshed_tables(side):
     """Every line has a breaker at each end, and every bus a load."""
     buses = [(x, y) for x in range(side) for y in range(side)]
     lines = [(f"{x},{y}", f"{x + dx},{y + dy}") for x, y in buses for dx, dy in ((0, 1), (1, 0)) if max(x + dx, y + dy) < side]  # fmt: skip
     branches = pl.DataFrame(lines, ["from_node", "to_node"], orient="row").with_columns(system=pl.lit("grid"), equipment_id=pl.concat_str("from_node", "to_node", separator=" to "))  # fmt: skip
     ends = branches.unpivot(["from_node", "to_node"], index=["system", "equipment_id"], value_name="node")
-    frames = {
+    return {
         "equipment": branches.select("equipment_id", failures_per_year=0.3, mttr_h=8, planned_per_year=1, planned_duration_h=8),
         "branches": branches,
         "devices": ends.select("system", "equipment_id", "node", device=pl.concat_str("equipment_id", "variable"), kind=pl.lit("breaker"), trip_failure=0.01),
         "terminals": pl.DataFrame({"system": "grid", "node": [f"{x},{y}" for x, y in buses], "role": ["source", *["load"] * (len(buses) - 2), "source"], "customers": 1}),
     }  # fmt: skip
+
+
+def meshed_grid(side):
+    frames = meshed_tables(side)
     study = study_from_frames(frames, {"feeders": {"meshed": ["grid"]}})
     seconds, (_, results) = best(lambda: evaluate(study, ["feeders"]), 1, time.process_time)
-    report(f"A meshed grid of {len(lines):,} lines: seconds", seconds, f"{results['failure_modes'].height:,} modes")
+    report(
+        f"A meshed grid of {frames['branches'].height:,} lines: seconds",
+        seconds,
+        f"{results['failure_modes'].height:,} modes",
+    )
 
 
 def main(scratch):

@@ -93,6 +93,10 @@ def _ignored_settings(options: AdequacySettings, method: Method, inputs: Inputs)
         yield at("derate_bands", 'No levels are taken from the log. Set unit_model = "multi_state", or remove this.')
     if options.years and method.name in ("exact", "enumeration"):
         yield at("years", f'The method {method.name} draws no years. Remove this, or set method = "sequential".')
+    elif options.years:
+        for setting in ("precision", "max_samples"):
+            if getattr(options, setting) != getattr(AdequacySettings(), setting):
+                yield at(setting, "With years set, exactly so many are drawn. Remove this, or years.")
     if options.step_mw and method.name != "exact":
         yield at("step_mw", f'The method {method.name} has no step. Remove this, or set method = "exact".')
 

@@ -99,6 +99,22 @@ def test_it_opens_the_first_release_and_a_run_with_no_log(page, shown, study, tm
         expect(page.get_by_text(said)).to_be_visible()
 
 
+def test_adequacy_has_a_page_with_its_credits(page, shown, study, tmp_path):
+    """Two units that are each down a tenth of the time, and must both run: the second is worth 90 MW more load."""
+    folder = study(
+        equipment="equipment_id,unavailability\nG1,0.1\nG2,0.1\n",
+        units="equipment_id,capacity_mw\nG1,100\nG2,100\n",
+        loads="load_mw\n150\n",
+        portfolios=f"portfolio,equipment_id\n{MARKUP},G2\n",
+    )
+    follow(shown[1], run_direct(folder, tmp_path / "out").path)
+    visit(page, "Adequacy")
+    expect(figure(page, "Loss of load (LOLE)")).to_have_text("1,664")  # 0.19 × 8,760
+    for cell in (MARKUP, "90"):
+        expect(page.get_by_role("gridcell", name=cell, exact=True, include_hidden=True).first).to_be_attached()
+    assert page.locator("img[src$='x.png'], img[src$='y.png'], strong").count() == 0
+
+
 def test_the_grid_has_a_page_of_its_own(page, shown, study, tmp_path):
     folder = study(
         buses=f"bus,load_mw\nDam,0\n{MARKUP},10\n",

@@ -77,6 +77,12 @@ def test_bands_with_no_levels_to_cut_get_a_warning():
     assert (codes(tables), codes(tables, derate_bands=5)) == ([], ["adequacy-ignores"])
 
 
+@pytest.mark.parametrize("beside", [{}, {"precision": 0.05}, {"max_samples": 1000}])
+def test_a_precision_or_a_bound_beside_years_gets_a_warning(beside):
+    tables = system(mttf_h=90.0, mttr_h=10.0)
+    assert codes(tables, method="sequential", years=200, **beside) == ["adequacy-ignores"] * len(beside)
+
+
 def levels_csv(count):
     return "factor,probability\n" + "".join(f"{1 + k * 1e-6},{1 / count}\n" for k in range(count))
 

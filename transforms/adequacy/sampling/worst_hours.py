@@ -10,6 +10,7 @@ from transforms.adequacy.sampling.start_kernel import asset_arrays, hourly_losse
 from transforms.adequacy.system import PowerSystem
 
 _PILOT_WORK = 3e7  # states × hours × areas
+_ASSETS_AN_AREA = 100  # so many assets, summed anew where a cap changes, count as one area
 _LEAST_STATES, _MOST_STATES = 1024, 65_536
 _MOST_REWEIGHTED = 64  # units under weather; with more, one state cannot stand for different hours
 _BLOCK_CELLS = 1_000_000  # states × hours
@@ -18,6 +19,12 @@ _BLOCK_CELLS = 1_000_000  # states × hours
 def _stretches(system: PowerSystem) -> np.ndarray:
     """For each hour, a number that changes whenever a cap does."""
     return np.searchsorted(stretch_starts(system), np.arange(len(system.loads)), side="right")
+
+
+def _work_an_hour(system: PowerSystem) -> float:
+    """Of one state of the pilot."""
+    changes_an_hour = (len(stretch_starts(system)) - 1) / len(system.loads)
+    return max(len(system.areas) + 1, changes_an_hour * len(system.ids) / _ASSETS_AN_AREA)
 
 
 def _candidates(system: PowerSystem, starts: np.ndarray) -> list[np.ndarray]:
@@ -48,8 +55,8 @@ def _riskiest(days: list[np.ndarray], risk: np.ndarray, most_hours: float) -> li
 
 def _pilot(system: PowerSystem, mixed: Mixture, seed: int, hours: np.ndarray, work: float) -> np.ndarray:
     """[hour, scope]: a multiple of the chance of loss, from the same states in all these hours."""
-    scopes, usual = len(system.areas) + 1, system.in_mean_weather()
-    count = int(np.clip(work / (len(hours) * scopes + len(system.ids)), _LEAST_STATES, _MOST_STATES))
+    usual = system.in_mean_weather()
+    count = int(np.clip(work / (len(hours) * _work_an_hour(system) + len(system.ids)), _LEAST_STATES, _MOST_STATES))
     states, levels, _, weights = draw_states(mixed.without_hours().proposal(usual, seed, "pilot"), 0, count)
     net, assets, stretch = flow_network(usual), asset_arrays(usual), _stretches(system)
 
@@ -87,7 +94,7 @@ def daily_peaks(system: PowerSystem, mixed: Mixture, seed: int, strata: int = 1)
         days = _candidates(system, calendar.day_starts)
         open_days = [hours for hours in days if len(hours) > 1]
     if open_days and (strata > 1 or system.caps or system.weather):
-        open_days = _riskiest(open_days, mixed.risk, _PILOT_WORK / (_LEAST_STATES * scopes))
+        open_days = _riskiest(open_days, mixed.risk, _PILOT_WORK / (_LEAST_STATES * _work_an_hour(system)))
     if open_days:
         hours = np.concatenate(open_days)
         losses[hours] = _pilot(system, mixed, seed, hours, _PILOT_WORK / min(strata, 8))
