@@ -58,7 +58,7 @@ def _headline(results: Results) -> Iterator[Headline]:
     plan = _plans(results)[-1]
     if not plan["projects"]:
         weighed = counted(results["investments"]["net_per_year"].count(), "project")
-        within = " within the budget" * (plan["budget"] is not None)
+        within = "" if plan["budget"] is None else " within the budget"
         yield Headline(f"What pays{within}", "Nothing", "", [f"of {weighed}", _unweighed(results)])
         return
     spent = f"{counted(len(plan['projects']), 'project')}, for {_money(results, number(plan['cost']))}"

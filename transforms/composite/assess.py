@@ -141,7 +141,7 @@ def _ignored_settings(options: CompositeSettings, method: _Method) -> Iterator[p
     else:
         return
     for setting in idle:
-        if setting in options.model_fields_set and (value := getattr(options, setting)) is not None:
+        if (value := getattr(options, setting)) != getattr(CompositeSettings(), setting):
             place = {"file": "study.toml", "column": f"composite.{setting}", "value": str(value)}
             yield warning(message, code="composite-ignores", **place)
 

@@ -158,8 +158,8 @@ def setting_problems(
         yield from (unused(name, reason) for name in _MESHED_SETTINGS if getattr(feeders, name) is not None)
     if feeders.budget is None:
         reason = "to anything: with no budget there is no plan. Set budget, or remove it."
-        written = [name for name in _PLAN_SETTINGS if name in feeders.model_fields_set]
-        yield from (unused(name, reason) for name in written if getattr(feeders, name) is not None)
+        changed = [name for name in _PLAN_SETTINGS if getattr(feeders, name) != getattr(FeedersSettings(), name)]
+        yield from (unused(name, reason) for name in changed)
         return
     radial = loads.filter(~col("is_meshed"))
     if radial.height and devices.filter("is_candidate", ~col("is_meshed")).is_empty():

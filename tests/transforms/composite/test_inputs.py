@@ -129,7 +129,7 @@ def test_what_only_adequacy_models_is_warned_of():
     ("options", "idle"),
     [
         ({}, []),
-        ({"precision": 0.01, "max_samples": 500, "samples": 200}, ["max_samples", "precision", "samples"]),
+        ({"precision": 0.02, "max_samples": 500, "samples": 200}, ["max_samples", "precision", "samples"]),
         ({"method": "monte_carlo", "precision": 0.05, "max_samples": 100, "samples": 200}, ["max_samples", "precision"]),
         ({"method": "monte_carlo", "precision": 0.05, "max_samples": 100}, []),
     ],

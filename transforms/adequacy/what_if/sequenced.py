@@ -209,7 +209,9 @@ class SequencedModel(ModelDefaults):
             drawn[figure] = values, main_source(draws, slopes)
         message = "Each draw would take a simulation for every asset, so the priorities of adequacy get no percentiles."
         no_priorities = warning(message, code="adequacy-too-large", table="priority_uncertainty", value=NAME)
-        problems = zero_rates(posteriors, self.assets, "uncertainty") + [no_priorities] * bool(top.height)
+        problems = zero_rates(posteriors, self.assets, "uncertainty")
+        if top.height:
+            problems.append(no_priorities)
         return Spread(figure_rows(self.published, drawn), problems=problems)
 
     def drawn_losses(self, changes: Sequence[Change], posteriors: Posteriors, workers: Workers) -> np.ndarray | None:

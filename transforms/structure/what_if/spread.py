@@ -27,7 +27,8 @@ def _centred_draws(model: Evaluator, posteriors: Posteriors) -> Draws:
     draws, at = posteriors.of(model.names), len(model.events)
     for changed in model.parts.values():
         names, chain = list(changed.part.assets), changed.part.chain
-        members = slice(at, at := at + len(names))
+        members = slice(at, at + len(names))
+        at = members.stop
         if chain:
             listed = pl.DataFrame({"equipment_id": names}).join(
                 posteriors.rates, on="equipment_id", how="left", maintain_order="left"
