@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo warm quick test lint bare oldest newest bench docs site lock
+.PHONY: install demo warm quick test long lint bare oldest newest bench docs site lock
 
 install: .venv/.installed
 
@@ -32,7 +32,11 @@ quick: install
 	$(BIN)/pytest -q -n 2 $(QUICK)
 
 test: warm
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 -m "not long"
+
+# The other tests: coverage over many seeds, kills and outages of servers, and whole runs that are compared.
+long: warm
+	$(BIN)/pytest -q -n 2 -m long
 
 lint: site
 	$(BIN)/ruff check .

@@ -74,6 +74,7 @@ def test_the_page_on_python_has_every_public_name():
     assert [name for name in names if not re.search(rf"[`.]{name}[`(]", page)] == []
 
 
+@pytest.mark.long
 def test_the_site_is_searched_from_its_files_and_asks_no_host(tmp_path):
     subprocess.run([sys.executable, "-m", "mkdocs", "build", "--quiet", "--site-dir", tmp_path], cwd=ROOT, check=True)
     with chromium() as browser:

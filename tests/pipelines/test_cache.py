@@ -30,13 +30,13 @@ def entries(out):
     return sorted((out / ".gridrel" / "cache").glob("*.zip"))
 
 
-def test_another_process_finds_every_step_of_a_moved_study_and_fresh_finds_none(tmp_path):
-    first = run_direct(EXAMPLES / "utility", tmp_path / "out")
+def test_another_process_finds_every_step_of_a_moved_study_and_fresh_finds_none(utility_run, tmp_path):
+    first, out = utility_run, tmp_path / "results"
     shutil.copytree(EXAMPLES / "utility", tmp_path / "moved", copy_function=shutil.copy)
-    done = gridrel("run", tmp_path / "moved", "--out", tmp_path / "out", "--direct", "--set", "study.threads=1")
+    done = gridrel("run", tmp_path / "moved", "--out", out, "--direct", "--set", "study.threads=1")
     assert done.stderr.count("from the cache") == len(computed(first)) > 3
-    assert_same_results(first, run_direct(EXAMPLES / "utility", tmp_path / "out"))
-    done = gridrel("run", tmp_path / "moved", "--out", tmp_path / "out", "--direct", "--fresh", "--only", "rates")
+    assert_same_results(first, run_direct(EXAMPLES / "utility", out))
+    done = gridrel("run", tmp_path / "moved", "--out", out, "--direct", "--fresh", "--only", "rates")
     assert done.returncode == 0 and "from the cache" not in done.stderr
 
 

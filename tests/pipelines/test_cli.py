@@ -106,6 +106,7 @@ def test_a_terminal_gets_a_live_line(tmp_path):
     assert process.returncode == 0 and b"\x1b[2K" in shown and b"publish: done" in shown
 
 
+@pytest.mark.long
 def test_only_a_first_run_says_that_it_compiles(tmp_path):
     gridrel("init", tmp_path, "--example", "rts79")
     words = ("run", tmp_path, "--out", tmp_path / "out", "--direct", "--fresh", "--set", "adequacy.step_mw=0.01")
@@ -113,9 +114,9 @@ def test_only_a_first_run_says_that_it_compiles(tmp_path):
     assert [text.count("Compiling") for text in said] == [1, 0]
 
 
-def test_a_brief_run_fits_one_screen_and_keeps_its_doubts(tmp_path):
+def test_a_brief_run_fits_one_screen_and_keeps_its_doubts(utility_run, tmp_path):
     gridrel("init", tmp_path / "study", "--example", "utility")
-    words = ("run", tmp_path / "study", "--out", tmp_path / "out", "--direct", "--brief")
+    words = ("run", tmp_path / "study", "--out", tmp_path / "results", "--direct", "--brief")
     done = gridrel(*words, "--only", "rates,service,adequacy,structure,investments")
     lines = (done.stdout + done.stderr).splitlines()
     assert len(lines) <= 24 and "done in" not in done.stderr

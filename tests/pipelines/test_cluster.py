@@ -89,6 +89,7 @@ def on_cluster(cluster, function):
         return compute(StepCall(step, step.function, Settings(), {}))["_found"]
 
 
+@pytest.mark.long
 def test_every_analysis_gives_the_results_of_one_thread_with_no_file_to_be_seen(cluster, tmp_path):
     class Hiding(Listener):
         def finished(self, step, seconds, is_cached):
@@ -123,6 +124,7 @@ def simulated(tmp_path_factory):
 
 
 @pytest.mark.parametrize("holds_the_step", [False, True])
+@pytest.mark.long
 def test_a_worker_killed_mid_run_changes_nothing(cluster, simulated, tmp_path, holds_the_step):
     class Killing(Listener):
         share = None
@@ -263,6 +265,7 @@ def test_a_local_cluster_is_on_loopback_and_dies_with_the_run(tmp_path):
         wait_for(lambda: all(map(is_gone, family)))
 
 
+@pytest.mark.long
 def test_no_worker_and_no_scheduler_are_plain_failures(scheduler, tmp_path):
     for worker in scheduler.client.nthreads():
         scheduler.kill(worker)

@@ -52,6 +52,7 @@ def test_the_same_study_twice_and_a_folder_that_is_no_run(study, tmp_path):
     assert (done.returncode, "not a published run" in done.stderr, "Nothing was" in done.stderr) == (2, True, False)
 
 
+@pytest.mark.long
 def test_another_seed_is_within_the_error_and_another_rate_beyond_it(study, tmp_path):
     def run(seed, **files):
         overrides = {"adequacy.method": "sequential", "adequacy.years": 500, "study.seed": seed}

@@ -47,6 +47,7 @@ def leftovers(out):
     return {path.name for path in out.iterdir()}.union(own) - {".gridrel", "latest", "runs", "cache", "lock"}
 
 
+@pytest.mark.long
 def test_kill_9_before_each_change_to_the_folder(study, tmp_path):
     folder, out = study(equipment=EQUIPMENT), tmp_path / "out"
     last, outcomes = run_direct(folder, out, only=["rates"]), set()

@@ -41,6 +41,7 @@ def _warmed(tmp_path_factory):
         ("utility", ["life", "markov", "service"], {}),
     ],
 )
+@pytest.mark.long
 def test_an_analysis_publishes_the_same_with_no_kernel_compiled(example, only, overrides, tmp_path, monkeypatch):
     compiled = run_direct(EXAMPLES / example, tmp_path / "compiled", overrides, only)
     monkeypatch.setattr(Kernel, "__call__", lambda kernel, *values: uncompiled.call(kernel.py_func, values, math.inf))

@@ -82,6 +82,7 @@ def test_the_embedded_server_records_each_step_and_dask_gives_the_results_of_dir
 
 
 @pytest.mark.parametrize("victim", ["server", "run"])
+@pytest.mark.long
 def test_a_kill_of_the_server_or_of_the_run_leaves_a_whole_folder_and_no_process(tmp_path, home, victim):
     out, log = tmp_path / "out", tmp_path / "log"
     before = run_direct(STUDY, out)
@@ -98,6 +99,7 @@ def test_a_kill_of_the_server_or_of_the_run_leaves_a_whole_folder_and_no_process
     assert (assert_whole(out, STUDY).run_id == before.run_id) == (victim == "run")
 
 
+@pytest.mark.long
 def test_a_server_that_is_gone_from_the_start_is_a_plain_failure(tmp_path):
     with dead_port() as port:
         env = {"PREFECT_HOME": str(tmp_path), "PREFECT_API_URL": f"http://127.0.0.1:{port}/api"}
@@ -282,6 +284,7 @@ def test_a_trigger_cannot_reach_outside_and_a_refusal_is_its_message_and_an_even
     assert "Traceback" not in said(served.process, served.log, "outside what the served study may use")
 
 
+@pytest.mark.long
 def test_from_a_notebook_a_passing_read_error_is_retried_and_an_unchanged_step_is_cached(served, home, tmp_path):
     """With no server set, so that Prefect starts its own; it keeps its records where the served one does."""
     run_direct(STUDY, tmp_path, only="rates")
@@ -446,6 +449,7 @@ def test_stopping_leaves_a_run_that_has_begun_to_publish_completed(served, resta
     assert assert_whole(restarted.out, restarted.folder / "north" / "study").polars("runs").height == 2
 
 
+@pytest.mark.long
 def test_the_work_pool_deployment_of_the_manual(served, tmp_path):
     page = (Path(__file__).parents[2] / "docs" / "operations.md").read_text(encoding="utf-8")
     recipe = re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1]
@@ -462,6 +466,7 @@ def test_the_work_pool_deployment_of_the_manual(served, tmp_path):
     assert_whole(tmp_path / "out", STUDY)
 
 
+@pytest.mark.long
 def test_it_waits_for_a_configured_server_that_goes_away(served, tmp_path):
     out, log = tmp_path / "out", tmp_path / "log"
     with background(GRIDREL, "serve", STUDY, "--out", out, "--name", "South", log=log, env=served.env) as process:

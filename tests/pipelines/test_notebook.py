@@ -176,6 +176,7 @@ def test_every_chart_of_the_report_is_shown_and_saved_alone(whole, tmp_path):
         days.save(tmp_path / "days.png")
 
 
+@pytest.mark.long
 def test_the_notebook_runs(tmp_path):
     notebook = nbformat.read(ROOT / "docs" / "notebook.ipynb", as_version=4)
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()

@@ -14,10 +14,10 @@ from pipelines.command.starter import EXAMPLES
 STUDY = EXAMPLES / "starter"
 
 
-def test_duckdb_reads_every_table_and_the_manifest_matches(tmp_path):
-    run = run_direct(EXAMPLES / "utility", tmp_path)
+def test_duckdb_reads_every_table_and_the_manifest_matches(utility_run, tmp_path):
+    run = utility_run
     for table, rows in run.manifest["row_counts"].items():
-        path = tmp_path / "latest" / f"{table}.parquet"
+        path = tmp_path / "results" / "latest" / f"{table}.parquet"
         assert duckdb.execute(
             "select count(*) from read_parquet(?) where run_id = ?", [str(path), run.run_id]
         ).fetchone() == (rows,)
@@ -72,15 +72,14 @@ def test_pandas_in_and_out(tmp_path):
     pd.testing.assert_frame_equal(analyse(tables)["rates"], published)
 
 
-def test_tables_keep_their_columns_and_types_with_or_without_rows(study, tmp_path):
-    full = run_direct(EXAMPLES / "utility", tmp_path / "full")
+def test_tables_keep_their_columns_and_types_with_or_without_rows(study, utility_run, tmp_path):
     folder = study(
         equipment="equipment_id,unavailability\nA,0.1\n", units="equipment_id,capacity_mw\nA,5\n", loads="load_mw\n1\n"
     )
     bare = run_direct(folder, tmp_path / "bare", {"adequacy.sensitivity": False})
     assert bare.manifest["row_counts"]["adequacy_sensitivity"] == bare.manifest["row_counts"]["adequacy_by_month"] == 0
     for name in set(bare.tables) - {"assets"}:  # the example carries columns into that one
-        one, other = (pq.read_schema(run.path / f"{name}.parquet") for run in (full, bare))
+        one, other = (pq.read_schema(run.path / f"{name}.parquet") for run in (utility_run, bare))
         assert one.equals(other, check_metadata=True), name
 
 
@@ -117,10 +116,9 @@ def test_a_file_of_the_user_in_a_copied_latest_is_not_lost(tmp_path):
     assert [path.read_text() for path in tmp_path.glob("*/mine.xlsx")] == ["mine"]
 
 
-def test_the_queries_of_the_manual(tmp_path, monkeypatch):
+def test_the_queries_of_the_manual(utility_run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(EXAMPLES / "utility", "study")
-    run_direct("study", "results")
     lines = Path("study/outages.csv").read_text().splitlines(True)
     Path("study/outages.csv").write_text("".join(line for at, line in enumerate(lines) if at % 50 != 49))
     run_direct("study", "results", only=["rates", "adequacy", "structure"])

@@ -82,6 +82,7 @@ def checking(settings):
     return {"problems": warning("checked", code="table-idle")}
 
 
+@pytest.mark.long
 def test_the_example_has_the_same_tables():
     study = read_study(EXAMPLES / "utility", {"study.threads": 3, "simulation.runs": 600})
     only = ["rates", "life", "adequacy", "simulation", "markov", "service", "sags"]

@@ -112,27 +112,18 @@ def test_each_reference_is_a_column_of_both_tables():
             assert column in {*table.fields, "run_id"} and RESULTS[target].key == [column]
 
 
-@pytest.fixture(scope="module")
-def example(tmp_path_factory):
-    return run_direct(EXAMPLES / "utility", tmp_path_factory.mktemp("example") / "results")
-
-
-def test_frictionless_validates_the_example_and_finds_a_broken_key(example):
-    assert faults(example) == []
-    package = frictionless.Package(str(example.path / "datapackage.json"))
+@pytest.mark.long
+def test_frictionless_validates_the_example_and_finds_a_broken_key(utility_run):
+    assert faults(utility_run) == []
+    package = frictionless.Package(str(utility_run.path / "datapackage.json"))
     schema = package.get_resource("asset_history").schema
     assert schema.primary_key == ["equipment_id", "year"] and schema.get_field("forced_h").custom["unit"] == "h"
-    assets = example.path / "assets.parquet"
-    whole = assets.read_bytes()
-    try:
-        example.polars("assets").tail(-1).write_parquet(assets)
-        assert package.validate(name="asset_history", limit_rows=40).flatten(["type"])[0] == ["foreign-key"]
-    finally:
-        assets.write_bytes(whole)
+    utility_run.polars("assets").tail(-1).write_parquet(utility_run.path / "assets.parquet")
+    assert package.validate(name="asset_history", limit_rows=40).flatten(["type"])[0] == ["foreign-key"]
 
 
-def test_the_manuals_ratios_of_sums_are_the_published_figures(example, monkeypatch):
-    monkeypatch.chdir(example.path.parents[2])
+def test_the_manuals_ratios_of_sums_are_the_published_figures(utility_run, monkeypatch):
+    monkeypatch.chdir(utility_run.path.parents[2])
     page = (Path(__file__).parents[2] / "docs" / "dashboards.md").read_text(encoding="utf-8")
     queries = re.findall(r"```sql\n(.*?)```", page, re.DOTALL)
 
@@ -140,14 +131,14 @@ def test_the_manuals_ratios_of_sums_are_the_published_figures(example, monkeypat
         cursor = duckdb.connect().execute(next(query for query in queries if words in query))
         return pl.DataFrame(cursor.fetchall(), [column[0] for column in cursor.description], orient="row")
 
-    years = example.polars("service_indices").filter(scope="system", period_level="year")
+    years = utility_run.polars("service_indices").filter(scope="system", period_level="year")
     service = answer("AS saidi_normal_min")
     for figure in ("saifi", "saidi_min", "caidi_min"):
         assert service[figure].to_list() == pytest.approx(years.filter(days="all")[figure].to_list())
     assert service["saidi_normal_min"].to_list() == pytest.approx(years.filter(days="normal")["saidi_min"].to_list())
-    assert example.polars("runs")["saidi_normal_min"].item() == pytest.approx(service["saidi_normal_min"][-1])
+    assert utility_run.polars("runs")["saidi_normal_min"].item() == pytest.approx(service["saidi_normal_min"][-1])
 
     rates = answer("GROUP BY region, year")
-    assert rates["failures"].sum() == example.polars("outage_statistics")["failures"].sum()
+    assert rates["failures"].sum() == utility_run.polars("outage_statistics")["failures"].sum()
     for file, row, asset in answer("outage_events").select("file", "row", "equipment_id").rows():
         assert (EXAMPLES / "utility" / file).read_text().splitlines()[row - 1].startswith(f"{asset},")

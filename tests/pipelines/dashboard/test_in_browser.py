@@ -109,7 +109,7 @@ def test_adequacy_has_a_page_with_its_credits(page, shown, study, tmp_path):
     )
     follow(shown[1], run_direct(folder, tmp_path / "out").path)
     visit(page, "Adequacy")
-    expect(figure(page, "Loss of load (LOLE)")).to_have_text("1,664")  # 0.19 × 8,760
+    expect(figure(page, "Loss of load (LOLE)")).to_have_text("1,660")  # 0.19 × 8,760, to three digits
     for cell in (MARKUP, "90"):
         expect(page.get_by_role("gridcell", name=cell, exact=True, include_hidden=True).first).to_be_attached()
     assert page.locator("img[src$='x.png'], img[src$='y.png'], strong").count() == 0

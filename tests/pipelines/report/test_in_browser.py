@@ -4,7 +4,6 @@ import polars as pl
 import pytest
 
 from pipelines import run_direct
-from pipelines.command.starter import EXAMPLES
 from pipelines.report import render
 from pipelines.subjects import SECTIONS
 from tests.pipelines.report.browser import chromium, needs_chromium, opened
@@ -42,8 +41,8 @@ def sections(page):
     return page.locator("section").evaluate_all("found => found.map(section => section.id)")
 
 
-def test_the_example_opens_offline_with_its_figures_and_prints(browser, tmp_path):
-    run = run_direct(EXAMPLES / "utility", tmp_path)
+def test_the_example_opens_offline_with_its_figures_and_prints(browser, utility_run, tmp_path):
+    run = utility_run
     page, events = opened(browser, run.path / "report.html")
     assert sections(page)[:4] == ["headlines", "investments", "priorities", "warnings"]
     assert set(sections(page)) >= set(ALL_SECTIONS) - {"mission", "simulation", "feeders", "composite"}
@@ -99,6 +98,7 @@ def test_names_stay_text(browser, tmp_path, prefix):
     assert events == []
 
 
+@pytest.mark.long
 def test_a_large_study_stays_small_and_names_its_tables(browser, tmp_path):
     tables, study = results_of(large(tmp_path / "study", systems=20, items=1000))
     tables["problems"] = pl.concat([many_warnings(1_000_000), tables["problems"]])

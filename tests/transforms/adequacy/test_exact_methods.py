@@ -23,6 +23,7 @@ def test_every_figure_matches_brute_force(seed, method):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.long
 def test_folding_holds_when_loads_move_apart(seed):
     assert_agrees(random_system(seed, areas=6, hours=3, profiles=0), "exact")
 

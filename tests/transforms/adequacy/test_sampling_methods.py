@@ -39,6 +39,7 @@ def test_sampling_agrees_with_brute_force(seed, method, samples):
 
 
 @pytest.mark.parametrize(("method", "hours"), [("monte_carlo", 4), ("sequential", 1)])
+@pytest.mark.long
 def test_two_standard_errors_cover_about_95_percent(method, hours):
     """With the stopping rule at work, over 100 seeds."""
     tables = random_system(5, areas=3, hours=hours)

@@ -117,6 +117,7 @@ def coverage(seed, systems, each, spread, estimator, draws=200):
 
 
 @pytest.mark.parametrize(("each", "spread", "estimator"), [(8, 0, "type"), (40, 0.5, "credibility")])
+@pytest.mark.long
 def test_the_interval_covers_the_truth_nine_times_in_ten(each, spread, estimator):
     assert 0.83 <= coverage(1, 150, each, spread, estimator) <= 0.96
 

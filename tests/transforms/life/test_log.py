@@ -77,6 +77,7 @@ def test_the_trend_of_one_asset_has_the_textbook_figures():
 
 
 @pytest.mark.parametrize("shape", [1, 1.8])
+@pytest.mark.long
 def test_the_trend_test_keeps_its_level_and_its_bounds_cover_among_unlike_assets(shape):
     rng, count = np.random.default_rng(1), 4000
     spans = rng.uniform(2000, 9000, count).round()

@@ -121,6 +121,7 @@ def test_past_the_node_limit_it_stops_or_gives_certain_bounds(kinds):
 
 
 @pytest.mark.parametrize("shares", [False, True])
+@pytest.mark.long
 def test_a_chain_ten_thousand_gates_deep(shares):
     """With the deepest event at the top too, no gate is a module."""
     depth, wanted = 10_000, 0.0 if shares else 0.3

@@ -102,6 +102,7 @@ def without_stores(tables):
         (without_stores(everything()), {"method": "exact"}, "eens_ppm"),
     ],
 )
+@pytest.mark.long
 def test_each_root_is_where_a_study_with_so_much_more_power_crosses(tables, adequacy, figure):
     """A unit that never fails stands for x; one that draws is a load that no level multiplies."""
     credit = run(tables, credit_figures=figure, **adequacy)["capacity_credit"].row(0, named=True)
@@ -148,6 +149,7 @@ def test_sampled_states_agree_with_exact_under_weather():
     ("known", "adequacy"),
     [(twins.known_store, {"years": 3000}), (twins.known_areas, {"years": 200, "method": "monte_carlo"})],
 )
+@pytest.mark.long
 def test_errors_cover_the_true_roots(known, adequacy):
     misses = twins.misses(known(), ["eens_mwh", "lole_h"], range(8), sensitivity=False, **adequacy)
     every = np.abs(np.concatenate(list(misses.values())))
@@ -185,6 +187,7 @@ def test_a_store_that_never_ran_out_in_the_samples_has_an_error_all_the_same():
 
 
 @pytest.mark.parametrize("tables", [everything(), without_stores(everything())])
+@pytest.mark.long
 def test_threads_row_order_and_memory_change_nothing(tables, monkeypatch):
     adequacy = {"years": 200, "credit_figures": FIGURES, "criteria": {"lole_h": 0.5}, "sensitivity": False}
     adequacy["method"] = "sequential" if "storage" in tables else "monte_carlo"
