@@ -47,7 +47,7 @@ def credits(seeds=50):
     for name, known, settings in (
         ("a store, sequential", known_store(), {"years": 3000}),
         ("two areas, sequential", known_areas(), {"years": 3000, "method": "sequential"}),
-        ("two areas, monte_carlo", known_areas(), {"precision": 0.03, "method": "monte_carlo"}),
+        ("two areas, monte_carlo", known_areas(), {"years": 1000, "method": "monte_carlo"}),
     ):
         distances = misses(known, list(known[1]), range(seeds), sensitivity=False, **settings)
         for figure in known[1]:
