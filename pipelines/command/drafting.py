@@ -8,8 +8,7 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import islice
-from os.path import commonprefix
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -129,7 +128,8 @@ class _Log:
 
 def _path(stack: list[str], present: list[str]) -> list[str]:
     """A glob where one matches just these files, so that next month's is read too."""
-    prefix = re.sub(r"[0-9][0-9_ .-]*$", "", commonprefix(stack))  # noqa: RUF071 (of names, not of paths)
+    shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*stack, strict=False))
+    prefix = re.sub(r"[0-9][0-9_ .-]*$", "", "".join(letters[0] for letters in shared))
     pattern = f"{glob.escape(prefix)}*{Path(stack[0]).suffix}"
     return [pattern] if prefix and len(stack) > 1 and fnmatch.filter(present, pattern) == stack else stack
 

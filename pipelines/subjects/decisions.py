@@ -142,7 +142,7 @@ def _uncertainty(results: Results) -> Iterator[Part]:
     drawn = results["uncertainty"]
     rows = drawn.filter(col("figure").is_in(list(_FIGURES)), col("p05") < col("p95"), col("value") > 0)
     if rows.is_empty():
-        yield Part("", "None of the figures that were drawn varies. The warnings name any model that was left out.")
+        yield Part("", "No figure that was drawn varies. The warnings name any model that was left out.")
         return
     ends = {"": "p50", "_low": "p05", "_high": "p95"}
     rows = (

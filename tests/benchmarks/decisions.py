@@ -43,7 +43,9 @@ def main(scratch):
             at_most=5,
         )
     seconds = step_seconds(read_study(EXAMPLES / "utility", {"uncertainty.draws": 1000}), "uncertainty")
-    report("the example: seconds for 1,000 draws", seconds["uncertainty"], "each draw simulates its battery", at_most=10)
+    report(
+        "the example: seconds for 1,000 draws", seconds["uncertainty"], "each draw simulates its battery", at_most=10
+    )
     for each, spread, estimator in (
         (8, 0, "credibility"),
         (8, 0, "own"),

@@ -125,7 +125,7 @@ MAKERS = {"outages": fleet, "interruptions": customers, "sags": monitors, "state
 
 
 def window(years):
-    return {"start": str(START), "end": str(START + years * YEAR_H * 3_600_000)}
+    return {"start": str(START), "end": str(START + np.timedelta64(years * YEAR_H, "h"))}
 
 
 def clean_study(table, seed):

@@ -40,7 +40,7 @@ def fleet(seed, types, each, spread, years=10, repair_sigma=None):
         "equipment": truth.select("equipment_id", "type"),
         "outages": {"equipment_id": truth["equipment_id"].gather(asset), **times},
     }
-    return tables, {"start": str(START), "end": str(START + years * 8760 * 3600)}, truth
+    return tables, {"start": str(START), "end": str(START + np.timedelta64(years * 8760, "h"))}, truth
 
 
 def judge(tables, window, truth, estimator):

@@ -12,7 +12,11 @@ WINDOW = {"start": "2020-01-01", "end": "2021-01-01"}
 
 
 def log(counts, hours=1):
-    rows = [(name, np.datetime64("2020-01-02T00") + 100 * k) for name, count in counts.items() for k in range(count)]
+    rows = [
+        (name, np.datetime64("2020-01-02T00") + np.timedelta64(100 * k, "h"))
+        for name, count in counts.items()
+        for k in range(count)
+    ]
     return [{"equipment_id": name, "start": f"{start}:00", "duration_h": hours} for name, start in rows]
 
 
