@@ -141,7 +141,7 @@ class Batches:
         self.sizes, self.hours = np.zeros(count), np.zeros(count)
         self.chunks = 0
         self._arrays: list[np.ndarray] = []
-        self._moments = _Moments({}, 0.0, np.zeros(3))
+        self._moments = _Moments({}, 0.0, np.zeros(3), Tail(is_total=True))
 
     @property
     def sums(self) -> list[np.ndarray]:

@@ -18,7 +18,7 @@ _LOWEST, _BIN_WIDTH, _BINS = 1e-4, 0.01, 3500  # a bin is 1% wide
 _TAIL_FIGURES, _TAIL_LEVELS = ("lole_h", "eens_mwh"), (0.95, 0.99)
 _DROPPED_BITS, _KEPT_BITS = 39, 25  # of a float, which leaves bins 0.01% wide, and whole hours each in its own
 _LONG_RUN, _LONG_RUN_BITS = 2_000_000, 6  # past so many periods, bins are 0.8% wide: a cluster would choke on fine ones
-_FEW_BINS = 20_000  # are merged at once, so that a task returns one short array; more wait until they have doubled
+_FEW_BINS = 20_000
 _FEWEST_IN_TAIL = 2  # periods
 
 
@@ -83,10 +83,13 @@ class Tail:
 
     parts: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
     unmerged: int = 0  # bins in the parts after the first
+    is_total: bool = False  # of a whole run, and never sent anywhere
 
     @classmethod
     def of(cls, by_period: np.ndarray, most_periods: int = 0) -> "Tail":
         """From [period, scope, figure], for a run of at most so many periods."""
+        if by_period.shape[1] == 2:  # an only area stands for the system too
+            by_period = by_period[:, :1]
         by_series = by_period.reshape(len(by_period), -1)
         periods, series = np.nonzero(by_series > 0)
         values = by_series[periods, series]
@@ -96,9 +99,13 @@ class Tail:
         return cls([(keys, np.column_stack([np.ones(len(values)), values, values**2]))])
 
     def add(self, other: "Tail") -> None:
+        """A task's few bins are merged at once, so that it returns one short array. Others wait until they are many."""
         self.parts += other.parts
         self.unmerged += sum(len(keys) for keys, _ in other.parts) + 16 * len(other.parts)
-        if self.parts and len(self.parts[0][0]) < max(self.unmerged, _FEW_BINS):
+        if not self.parts:
+            return
+        merged = len(self.parts[0][0])
+        if self.unmerged > max(merged, _FEW_BINS) or (merged < _FEW_BINS and not self.is_total):
             self.parts, self.unmerged = [self.merged()], 0
 
     def merged(self) -> tuple[np.ndarray, np.ndarray]:
@@ -151,7 +158,8 @@ def tail_rows(
     keys, moments = map(np.concatenate, zip(*merged, strict=True))
     order = np.argsort(keys, kind="stable")
     edges = np.searchsorted(keys[order], np.arange(2 * len(areas) + 3) << _KEPT_BITS)
-    scopes, rows = {SYSTEM: len(areas)} | {area: at for at, area in enumerate(areas) if area != SYSTEM}, []
+    of_system = len(areas) if len(areas) > 1 else 0
+    scopes, rows = {SYSTEM: of_system} | {area: at for at, area in enumerate(areas) if area != SYSTEM}, []
     for scope, place in scopes.items():
         for series, figure in enumerate(_TAIL_FIGURES, 2 * place):
             own = order[edges[series] : edges[series + 1]]
