@@ -331,6 +331,7 @@ def test_on_a_configured_server_a_scheduled_run_publishes_and_ctrl_c_stops_all(s
     assert served.find("deployments", deployments={"name": {"any_": ["starter"]}})[0]["paused"]
 
 
+@pytest.mark.long
 def test_a_scheduled_run_goes_from_postgresql_to_s3_and_no_password_is_written_or_printed(served, tmp_path):
     (folder := tmp_path / "oms").mkdir()
     (folder / "study.toml").write_text("""
@@ -396,12 +397,14 @@ def restarted(served, tmp_path_factory):
             yield SimpleNamespace(process=process, folder=folder, out=out, log=log, missed=missed, waiting=waiting, received=received)  # fmt: skip
 
 
+@pytest.mark.long
 def test_after_kill_9_missed_runs_are_not_made_up(served, restarted):
     runs = served.find("flow_runs", flow_runs={"id": {"any_": restarted.missed}})
     assert {(run["state_name"], run["run_count"]) for run in runs} == {("Missed", 0)}
     assert "Not made up" in restarted.log.read_text()
 
 
+@pytest.mark.long
 def test_a_held_run_fails_as_held_with_its_event_and_its_notification(served, restarted):
     run = ended(served, restarted.waiting)  # a triggered run does wait for the restart
     assert (run["state_type"], run["state_name"]) == ("FAILED", "Held")
@@ -411,6 +414,7 @@ def test_a_held_run_fails_as_held_with_its_event_and_its_notification(served, re
     assert "gridrel promote" in sent["body"] and "table-shrank" in sent["body"] and run["name"] in sent["body"]
 
 
+@pytest.mark.long
 def test_a_refused_run_and_one_that_is_killed_are_notified(served, restarted):
     ended(served, restarted.waiting)
     ended(served, trigger(served, "study", only="ratse"))
@@ -426,6 +430,7 @@ def test_a_refused_run_and_one_that_is_killed_are_notified(served, restarted):
     assert killed["subject"].endswith("study failed") and "Traceback" not in restarted.log.read_text()
 
 
+@pytest.mark.long
 def test_another_study_of_the_same_name_is_refused_and_so_is_an_unknown_block(served, restarted):
     south = ["serve", restarted.folder / "south" / "study", "--out", restarted.folder / "south" / "out"]
     done = gridrel(*south, env=served.env)
@@ -436,6 +441,7 @@ def test_another_study_of_the_same_name_is_refused_and_so_is_an_unknown_block(se
     assert (done.returncode, "custom-webhook/ops" in done.stderr) == (2, True)
 
 
+@pytest.mark.long
 def test_stopping_leaves_a_run_that_has_begun_to_publish_completed(served, restarted):
     with FileLock(restarted.out / ".gridrel" / "lock"):  # holds the run inside its last task
         run_id = trigger(served, "study", only="rates", overrides={"publish.on_doubt": "warn"})
@@ -483,6 +489,7 @@ def test_it_waits_for_a_configured_server_that_goes_away(served, tmp_path):
     assert_whole(out, STUDY)
 
 
+@pytest.mark.long
 def test_it_outlives_its_server_and_stopping_leaves_no_process(served):
     server = own_server(served)
     server.kill()
