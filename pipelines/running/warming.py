@@ -71,7 +71,7 @@ def warm_kernels() -> Warmed:
     settings = {"NUMBA_CPU_NAME": family, "NUMBA_CPU_FEATURES": features}
     with _compilers(thread_count(0), ["warm"], settings) as processes, ThreadPoolExecutor(len(processes)) as readers:
         outputs = readers.map(lambda process: process.stdout.read() if process.stdout else "", processes)
-        lines = "\n".join(outputs).splitlines()
+        lines = [line for output in outputs for line in output.splitlines()]
         if any(process.wait() for process in processes):
             raise RuntimeError("a compiler's process was ended. It may have run out of memory.")
     if failures := [line.strip() for line in lines if line.startswith("failed")]:

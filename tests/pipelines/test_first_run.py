@@ -13,7 +13,7 @@ import pytest
 from pipelines import open_run, run_direct
 from pipelines.command.starter import EXAMPLES
 from pipelines.hosting import database
-from pipelines.running.warming import compiling_ahead
+from pipelines.running.warming import compiling_ahead, warm_kernels
 from tests.pipelines.processes import assert_same_results, command, gridrel, wait_for
 from transforms.compiled import uncompiled
 from transforms.compiled.dispatch import Kernel
@@ -65,6 +65,10 @@ def test_a_warmed_install_compiles_nothing_at_another_path_on_another_processor(
     done = command(sys.executable, "-c", program, *words, cwd=tmp_path / "install", env=settings)
     assert done.returncode == 0 and "Compiling" not in done.stderr, done.stderr
     assert open_run(tmp_path / "out").polars("simulation").height
+
+
+def test_warming_again_compiles_nothing():
+    assert warm_kernels().compiled == 0
 
 
 def test_another_core_compiles_ahead_only_once_the_run_must_compile(tmp_path, monkeypatch):
