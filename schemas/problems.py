@@ -41,21 +41,18 @@ def problems_at(
     if rows.is_empty():
         return COLUMNS.to_frame()
     text = pl.lit(message) if isinstance(message, str) else message
-    return (
-        rows.rechunk()
-        .select(  # before polars 2.2, `format` panics on an empty chunk
-            table=pl.lit(table),
-            file=pl.col(FILE),
-            row=pl.col(ROW),
-            column=pl.lit(column),
-            value=pl.col(column) if column in rows.columns else pl.lit(None),
-            severity=pl.lit(severity),
-            message=text,
-            kind=text.first(),
-            code=pl.lit(code),
-        )
-        .cast(COLUMNS)
-    )
+    rows = rows.rechunk()  # before polars 2.2, `format` panics on an empty chunk
+    return rows.select(
+        table=pl.lit(table),
+        file=pl.col(FILE),
+        row=pl.col(ROW),
+        column=pl.lit(column),
+        value=pl.col(column) if column in rows.columns else pl.lit(None),
+        severity=pl.lit(severity),
+        message=text,
+        kind=text.first(),
+        code=pl.lit(code),
+    ).cast(COLUMNS)
 
 
 def gather(parts: Iterable[pl.DataFrame]) -> pl.DataFrame:

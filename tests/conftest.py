@@ -9,6 +9,7 @@ import pipelines.hosting.prefect_setup  # noqa: F401 (no telemetry in tests eith
 from pipelines import open_run, run_direct
 from pipelines.command.starter import EXAMPLES
 from tests.kernels import _kernels_are_compared_again, kernel_watch  # noqa: F401
+from tests.study_files import write_study
 
 os.environ["GRIDREL_DEBUG"] = "1"  # a fault in drawing a report fails the test, and is not just told in the page
 
@@ -24,14 +25,7 @@ def study(tmp_path):
     folder = tmp_path / "study"
     folder.mkdir()
 
-    def write(**files):
-        for name, content in files.items():
-            path = folder / ("study.toml" if name == "toml" else name if "." in name else f"{name}.csv")
-            path.parent.mkdir(exist_ok=True)
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return folder
-
-    return write
+    return lambda **files: write_study(folder, files)
 
 
 @pytest.fixture(scope="session")

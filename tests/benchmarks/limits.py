@@ -5,10 +5,9 @@ import re
 import subprocess
 import sys
 
-import polars as pl
-
 from tests.benchmarks.measure import ROOT, report
 from tests.benchmarks.past_limits import STUDIES
+from tests.study_files import write_study
 
 _CAP_GB, _CAP_S = 4, 120
 _CAPPED = f"""
@@ -30,19 +29,9 @@ print(json.dumps([end, said, time.process_time() - began, peak_kb * 1024]))
 """
 
 
-def write(folder, files):
-    for name, content in files.items():
-        path = folder / ("study.toml" if name == "toml" else name if "." in name else f"{name}.csv")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        if isinstance(content, pl.DataFrame):
-            content = content.write_csv()
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-
-
-def main(scratch, limits=STUDIES):
-    for number, limit in enumerate(limits):
-        make, only, expected = STUDIES[limit]
-        write(folder := scratch / str(number), make())
+def main(scratch):
+    for number, (limit, (make, only, expected)) in enumerate(STUDIES.items()):
+        folder = write_study(scratch / str(number), make())
         command = [sys.executable, "-c", _CAPPED, folder, scratch / f"{number}-out", json.dumps(only)]
         done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
         if done.returncode:

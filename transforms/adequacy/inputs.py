@@ -32,8 +32,8 @@ class Inputs:
     _pras_interfaces: pl.DataFrame | None = None
     _pras_reservoirs: pl.DataFrame | None = None
 
-    def draws_power(self, asset: str) -> bool:
-        """Whether its profile goes below 0. That is a load, which stays while the unit is down."""
+    def draws_power(self, *assets: str) -> bool:
+        """Whether the profile of any goes below 0. That is a load, which stays while the unit is down."""
         if self.profiles is None:
             return False
-        return not self.profiles.filter(pl.col("available_mw") < 0, equipment_id=asset).is_empty()
+        return not self.profiles.filter(pl.col("available_mw") < 0, pl.col("equipment_id").is_in(assets)).is_empty()

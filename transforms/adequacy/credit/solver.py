@@ -94,8 +94,9 @@ class Solver:
     def _without(self, portfolio: Portfolio) -> Periods:
         """What a member draws is among the model's loads, so where one draws, the model is built again without that."""
         periods, profiles = self.periods, self.inputs.profiles
-        is_member = col("equipment_id").is_in([periods.system.ids[member] for member in portfolio.members])
-        if profiles is not None and profiles.filter(is_member, col("available_mw") < 0).height:
+        members = [periods.system.ids[member] for member in portfolio.members]
+        if profiles is not None and self.inputs.draws_power(*members):
+            is_member = col("equipment_id").is_in(members)
             idle = profiles.with_columns(available_mw=pl.when(is_member).then(0.0).otherwise("available_mw"))
             periods = self._built(replace(self.inputs, profiles=idle))
         return periods.without(portfolio.members)
